@@ -1,0 +1,3 @@
+"""Volcano monitoring with ambient seismic noise."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,33 @@
+"""The errors that a user can act on. Each message names the cause and, where there is one, the fix."""
+
+
+class CodawatchError(Exception):
+    """Root of all our errors; a command prints the message and exits with `exit_code`."""
+
+    exit_code = 1
+
+
+class SettingsError(CodawatchError):
+    """A setting or an argument is wrong."""
+
+    exit_code = 2
+
+
+class InputError(CodawatchError):
+    """A file or a record cannot be read, or is ambiguous."""
+
+
+class NoDataError(CodawatchError):
+    """There is nothing to work on."""
+
+
+class StoreError(CodawatchError):
+    """The database is unreachable, busy or of an unknown version."""
+
+
+class SeedLinkError(CodawatchError):
+    """A SeedLink server cannot be reached or does not follow the protocol."""
+
+
+class ShapeError(CodawatchError, ValueError):
+    """Arrays or parameters handed to a science function do not fit together."""

@@ -1,0 +1,119 @@
+"""The names of things: channels, bands and series."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Self
+
+
+@dataclass(frozen=True, order=True)
+class Channel:
+    """One stream of samples, written `YA.UV05.00.HHZ`. A blank location is the empty string."""
+
+    network: str
+    station: str
+    location: str
+    code: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        parts = text.split(".")
+        if len(parts) != 4:
+            raise ValueError(f"{text!r} is not NET.STA.LOC.CHA, such as YA.UV05.00.HHZ or AV.REF..EHZ")
+        network, station, location, code = (part.strip() for part in parts)
+        return cls(network, station, "" if location == "--" else location, code)
+
+    @property
+    def station_id(self) -> str:
+        return f"{self.network}.{self.station}.{self.location}"
+
+    @property
+    def instrument(self) -> str:
+        """The code without its orientation: `HH` of `HHZ`."""
+        return self.code[:-1]
+
+    @property
+    def orientation(self) -> str:
+        return self.code[-1:]
+
+    def matches(self, pattern: str) -> bool:
+        """Whether each of the four codes fits its part of a pattern with `*`, `?` and `[ZNE]`."""
+        wanted = Channel.parse(pattern)
+        return all(map(fnmatchcase, vars(self).values(), vars(wanted).values()))
+
+    def __str__(self) -> str:
+        return f"{self.station_id}.{self.code}"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The channels that the settings ask for. A pattern that starts with `!` takes channels out."""
+
+    patterns: tuple[str, ...]
+
+    @property
+    def including(self) -> tuple[str, ...]:
+        return tuple(pattern for pattern in self.patterns if not pattern.startswith("!"))
+
+    def __contains__(self, channel: Channel) -> bool:
+        excluded = (channel.matches(pattern[1:]) for pattern in self.patterns if pattern.startswith("!"))
+        return any(map(channel.matches, self.including)) and not any(excluded)
+
+    def unmatched(self, channels: Iterable[Channel]) -> list[str]:
+        """The patterns that none of `channels` fits."""
+        known = list(channels)
+        return [pattern for pattern in self.including if not any(c.matches(pattern) for c in known)]
+
+
+@dataclass(frozen=True, order=True)
+class Band:
+    """A frequency band, written `0.1-1`."""
+
+    low_hz: float
+    high_hz: float
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            low, high = map(float, text.replace("–", "-").split("-"))
+        except ValueError:
+            raise ValueError(f"{text!r} is not a band; write it as 0.1-1 or 1-3") from None
+        return cls(low, high)
+
+    @property
+    def hz(self) -> tuple[float, float]:
+        return self.low_hz, self.high_hz
+
+    def __str__(self) -> str:
+        return f"{self.low_hz:g}-{self.high_hz:g}"
+
+
+@dataclass(frozen=True, order=True)
+class Series:
+    """What is correlated. `station_a` sorts first; a single-station series names its station twice."""
+
+    station_a: str
+    station_b: str
+    components: str
+    band: Band
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        parts = text.split("_")
+        if len(parts) != 4:
+            raise ValueError(f"{text!r} is not a series id, such as YA.UV05.00_YA.UV06.00_ZZ_1-3")
+        return cls(parts[0], parts[1], parts[2], Band.parse(parts[3]))
+
+    @property
+    def stations(self) -> frozenset[str]:
+        return frozenset((self.station_a, self.station_b))
+
+    def __str__(self) -> str:
+        return f"{self.station_a}_{self.station_b}_{self.components}_{self.band}"
+
+
+def listing(names: Iterable[object], limit: int = 40) -> str:
+    """Sorted names for a message, cut short when there are many."""
+    ordered = sorted({str(name) for name in names})
+    more = f" and {len(ordered) - limit} more" if len(ordered) > limit else ""
+    return ", ".join(ordered[:limit]) + more if ordered else "none"

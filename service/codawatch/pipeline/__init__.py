@@ -1,0 +1,1 @@
+"""What is due, and the jobs that do it."""

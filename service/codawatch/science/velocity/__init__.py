@@ -1,0 +1,1 @@
+"""Velocity change from correlations."""

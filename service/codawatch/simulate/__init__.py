@@ -1,0 +1,1 @@
+"""A simulated volcano, and a SeedLink server that replays recordings."""

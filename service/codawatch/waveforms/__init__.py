@@ -1,0 +1,1 @@
+"""SeedLink, the rolling buffer, archives and station metadata. All miniSEED lives here."""
