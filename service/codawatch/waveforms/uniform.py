@@ -1,0 +1,138 @@
+"""The headers of equally long miniSEED 2 records, parsed all at once.
+
+This is only a shortcut: it stops at the first record that is at all unusual and leaves that one to libmseed.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codawatch.times import SECOND_NS
+
+# The unit of the fraction of a second and of the time correction in a miniSEED 2 header.
+STAMP_NS = 100_000
+
+_FIXED_BYTES = 48
+_CORRECTION_APPLIED = 0x02
+_SAMPLE_ENCODINGS = (1, 3, 4, 5, 10, 11)
+_FIELDS = (
+    ("sequence", "6u1"),
+    ("quality", "u1"),
+    ("reserved", "u1"),
+    ("codes", "V12"),
+    ("year", "u2"),
+    ("day", "u2"),
+    ("hour", "u1"),
+    ("minute", "u1"),
+    ("second", "u1"),
+    ("unused", "u1"),
+    ("fraction", "u2"),
+    ("samples", "u2"),
+    ("factor", "i2"),
+    ("multiplier", "i2"),
+    ("activity", "u1"),
+    ("other_flags", "u2"),
+    ("blockettes", "u1"),
+    ("correction", "i4"),
+    ("data_offset", "u2"),
+    ("first_blockette", "u2"),
+)
+
+
+@dataclass(frozen=True)
+class Headers:
+    """One value a record. `codes` holds the raw station, location, channel and network bytes."""
+
+    codes: NDArray[np.void]
+    start_ns: NDArray[np.int64]
+    sampling_rate: NDArray[np.float64]
+    samples: NDArray[np.int64]
+
+
+def leading_headers(data: memoryview, length: int) -> Headers:
+    """The headers of the ordinary records of `length` bytes that `data`, a whole number of them, starts with."""
+    raw = np.frombuffer(data, np.uint8).reshape(-1, length)
+    # Records lie far apart in memory; one compact copy of their heads makes every later step cheap.
+    heads = np.ascontiguousarray(raw[:, : min(length, 128)])
+    order = ">" if 1900 <= int.from_bytes(data[20:22], "big") <= 2100 else "<"
+    fixed = heads[:, :_FIXED_BYTES].view(_layout(order))[:, 0]
+    ordinary, places = _blockettes(heads, order, fixed["first_blockette"])
+
+    start_ns, rate = _start_ns(fixed), _nominal_rate(fixed)
+    if 1001 in places:
+        start_ns += _column(heads, places[1001] + 5, "i1").astype(np.int64) * 1000
+    if 100 in places:
+        with np.errstate(invalid="ignore"):
+            rate = _column(heads, places[100] + 4, order + "f4").astype(np.float64)
+    ordinary &= _is_header(fixed) & (fixed["samples"] > 0) & (rate >= 1e-3) & np.isfinite(rate)
+    if 1000 in places:
+        ordinary &= _among(heads[:, places[1000] + 4], bytes(_SAMPLE_ENCODINGS))
+        ordinary &= heads[:, places[1000] + 6] == length.bit_length() - 1
+    else:
+        ordinary[:] = False
+    run = slice(len(raw) if ordinary.all() else int(ordinary.argmin()))
+    return Headers(fixed["codes"][run], start_ns[run], rate[run], fixed["samples"][run].astype(np.int64))
+
+
+@lru_cache
+def _layout(order: str) -> np.dtype[np.void]:
+    return np.dtype(list(_FIELDS)).newbyteorder(">" if order == ">" else "<")
+
+
+def _column(heads: NDArray[np.uint8], offset: int, kind: str) -> NDArray[Any]:
+    return heads[:, offset : offset + np.dtype(kind).itemsize].view(kind)[:, 0]
+
+
+def _among(values: NDArray[np.uint8], allowed: bytes) -> NDArray[np.bool_]:
+    table = np.zeros(256, np.bool_)
+    table[list(allowed)] = True
+    return table[values]
+
+
+def _blockettes(
+    heads: NDArray[np.uint8], order: str, pointers: NDArray[Any]
+) -> tuple[NDArray[np.bool_], dict[int, int]]:
+    """Which records chain their blockettes as the first one does, and where each blockette lies."""
+    alike = np.ones(len(heads), np.bool_)
+    places: dict[int, int] = {}
+    free = _FIXED_BYTES
+    while place := int(pointers[0]):
+        if not free <= place <= heads.shape[1] - 12:
+            return np.zeros_like(alike), {}
+        kinds = _column(heads, place, order + "u2")
+        kind = int(kinds[0])
+        if kind not in (100, 1000, 1001) or kind in places:
+            return np.zeros_like(alike), {}
+        alike &= (pointers == place) & (kinds == kind)
+        places[kind] = place
+        free = place + (12 if kind == 100 else 8)
+        pointers = _column(heads, place + 2, order + "u2")
+    return alike & (pointers == 0), places
+
+
+def _is_header(fixed: NDArray[np.void]) -> NDArray[np.bool_]:
+    year, day = fixed["year"], fixed["day"]
+    valid = _among(fixed["sequence"], b"0123456789 \0").all(axis=1)
+    valid &= _among(fixed["quality"], b"DRQM") & _among(fixed["reserved"], b" \0")
+    # 2056 reads the same in both byte orders.
+    valid &= (year > 1900) & (year < 2100) & (year != 2056) & (day >= 1) & (day <= 365 + (year % 4 == 0))
+    valid &= (fixed["hour"] < 24) & (fixed["minute"] < 60) & (fixed["second"] < 60)
+    return np.asarray(valid & (fixed["fraction"] < 10_000))
+
+
+def _start_ns(fixed: NDArray[np.void]) -> NDArray[np.int64]:
+    years = (fixed["year"].astype(np.int64) - 1970).astype("datetime64[Y]")
+    days = years.astype("datetime64[D]").astype(np.int64) + fixed["day"] - 1
+    seconds = ((days * 24 + fixed["hour"]) * 60 + fixed["minute"]) * 60 + fixed["second"]
+    correction = np.where(fixed["activity"] & _CORRECTION_APPLIED, 0, fixed["correction"]).astype(np.int64)
+    return np.asarray(seconds * SECOND_NS + (correction + fixed["fraction"]) * STAMP_NS)
+
+
+def _nominal_rate(fixed: NDArray[np.void]) -> NDArray[np.float64]:
+    """SEED writes a divisor as a negative number."""
+    factor, multiplier = fixed["factor"].astype(np.float64), fixed["multiplier"].astype(np.float64)
+    rate = np.where(factor < 0, 1 / np.maximum(-factor, 1), factor)
+    return rate * np.maximum(multiplier, 1) / np.maximum(-multiplier, 1)
