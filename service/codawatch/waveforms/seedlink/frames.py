@@ -1,0 +1,113 @@
+"""The SeedLink 3 byte stream: packets, and the XML that INFO packets carry."""
+
+import re
+import struct
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from xml.etree import ElementTree
+
+from codawatch.identity import Channel
+from codawatch.times import to_ns
+from codawatch.waveforms.seedlink.link import Holding
+
+HEADER_BYTES = 8
+USUAL_RECORD_BYTES = 512
+SMALLEST_RECORD_BYTES = 128
+LARGEST_RECORD_BYTES = 2**16
+SIGNATURE = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO..)", re.DOTALL)
+REFUSAL = re.compile(rb"ERROR[^\n]*\n")
+
+
+@dataclass
+class Frames:
+    """What one stretch of the stream held. `garbage` is where it stopped being SeedLink."""
+
+    records: list[bytes] = field(default_factory=list)
+    info: bytes = b""
+    info_complete: bool = False
+    ended: bool = False
+    garbage: bytes = b""
+    rest: bytes = b""
+
+
+def split(data: bytes) -> Frames:
+    frames, at = Frames(), 0
+    while True:
+        if SIGNATURE.match(data, at):
+            start = at + HEADER_BYTES
+            if len(data) < start + SMALLEST_RECORD_BYTES or len(data) < (end := start + _length(data, start)):
+                break
+            if data.startswith(b"SLINFO", at):
+                frames.info += _text(data[start:end])
+                frames.info_complete = data[start - 1 : start] != b"*"
+            else:
+                frames.records.append(data[start:end])
+            at = end
+        elif refusal := REFUSAL.match(data, at):
+            frames.info_complete, at = True, refusal.end()
+        else:
+            frames.ended = data.startswith(b"END", at)
+            unfinished = HEADER_BYTES if not data.startswith(b"ERROR", at) else USUAL_RECORD_BYTES
+            if not frames.ended and len(data) - at >= unfinished:
+                frames.garbage = data[at : at + 16]
+                # The damage may have begun inside the last packet; it is asked for again.
+                del frames.records[-1:]
+            break
+    frames.rest = data[at:]
+    return frames
+
+
+def parse_holdings(xml: bytes) -> list[Holding] | None:
+    """The data channels in an answer to INFO STREAMS; None for a refusal."""
+    try:
+        root = ElementTree.fromstring(xml.strip(b"\0 \r\n"))
+    except ElementTree.ParseError:
+        return None
+    if root.find("error") is not None:
+        return None
+    return [
+        Holding(
+            _channel(station, stream), _time_ns(stream.get("begin_time")), _time_ns(stream.get("end_time"))
+        )
+        for station in root.iter("station")
+        for stream in station.iter("stream")
+        if stream.get("type", "D") == "D"
+    ]
+
+
+def _channel(station: ElementTree.Element, stream: ElementTree.Element) -> Channel:
+    codes = station.get("network"), station.get("name"), stream.get("location"), stream.get("seedname")
+    network, name, location, code = ((code or "").strip() for code in codes)
+    return Channel(network, name, "" if location == "--" else location, code)
+
+
+def _time_ns(text: str | None) -> int | None:
+    """SeisComP writes `2010/09/01 00:00:00.0000`, ringserver ISO 8601."""
+    try:
+        return to_ns(datetime.fromisoformat((text or "").replace("/", "-")).replace(tzinfo=UTC))
+    except ValueError:
+        return None
+
+
+def _byte_order(data: bytes, start: int) -> str:
+    """Of a miniSEED 2 header: the offset of its first blockette is below 256."""
+    return ">" if data[start + 46] == 0 else "<"
+
+
+def _length(data: bytes, start: int) -> int:
+    """The protocol says 512, but ringserver forwards records of any length and version."""
+    if data.startswith(b"MS\x03", start):
+        return min(40 + int(sum(struct.unpack_from("<BHI", data, start + 33))), LARGEST_RECORD_BYTES)
+    order = _byte_order(data, start)
+    offset = data[start + 46] + data[start + 47]
+    while 48 <= offset <= SMALLEST_RECORD_BYTES - 8:
+        kind, following, exponent = struct.unpack_from(order + "HH2xB", data, start + offset)
+        if kind == 1000 and 7 <= exponent <= 16:
+            return 1 << int(exponent)
+        offset = following if following > offset else 0
+    return USUAL_RECORD_BYTES
+
+
+def _text(record: bytes) -> bytes:
+    count, offset = struct.unpack_from(_byte_order(record, 0) + "H12xH", record, 30)
+    return record[offset : offset + count]

@@ -1,0 +1,86 @@
+"""What the ingest needs from a SeedLink client, and the values they exchange."""
+
+import re
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from codawatch.errors import SeedLinkError
+from codawatch.identity import Channel
+
+DEFAULT_PORT = 18000
+
+
+@dataclass(frozen=True)
+class Server:
+    """`timeout_s` is the silence before a reconnect; `start` is where a station with no cursor begins."""
+
+    address: str
+    timeout_s: float = 120
+    start: datetime | None = None
+
+
+@dataclass(frozen=True)
+class LinkState:
+    """`packets` counts the selected records received, `duplicates` among them; `last_packet` is arrival."""
+
+    address: str
+    connected: bool = False
+    packets: int = 0
+    duplicates: int = 0
+    last_packet: datetime | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Holding:
+    """A channel that a server lists, with the times it gives."""
+
+    channel: Channel
+    start_ns: int | None = None
+    end_ns: int | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """One station's data from `start_ns`; without `end_ns` it goes on live."""
+
+    network: str
+    station: str
+    selectors: tuple[str, ...]
+    start_ns: int
+    end_ns: int | None = None
+
+
+class Link(Protocol):
+    """One open connection. Every failure is a SeedLinkError, and so is being cancelled."""
+
+    def holdings(self) -> list[Holding] | None:
+        """The server's channels, or None if it refuses to list them."""
+
+    def request(self, requests: Sequence[Request]) -> list[Request]:
+        """Start the transfer, and return the requests that were accepted."""
+
+    def batches(self, keepalive: bool) -> Iterator[list[bytes]]:
+        """Records as they arrive, until the server says END. A keepalive's answer is an empty batch."""
+
+    def close(self) -> None: ...
+
+
+# Takes the address, the timeout in seconds, and an event that cancels every wait.
+Connect = Callable[[str, float, threading.Event], Link]
+
+
+def connect(address: str, timeout_s: float, cancelled: threading.Event) -> Link:
+    from codawatch.waveforms.seedlink.obspy_link import ObspyLink
+
+    return ObspyLink.open(address, timeout_s, cancelled)
+
+
+def split_address(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:seedlink://)?(?:\[([^\]]+)\]|([^:/\s]+))(?::(\d+))?", address.strip())
+    if not match or not 0 < (port := int(match[3] or DEFAULT_PORT)) < 2**16:
+        raise SeedLinkError(f"{address!r} is not a SeedLink address; write it as host:18000")
+    return match[1] or match[2], port
