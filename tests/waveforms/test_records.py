@@ -5,13 +5,12 @@ import struct
 import numpy as np
 import pymseed
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
 from codawatch.errors import InputError
 from codawatch.identity import Channel
 from codawatch.waveforms import records
 from codawatch.waveforms.records import index_chunks, index_records, read_header
+from hypothesis import given
+from hypothesis import strategies as st
 
 START_NS = 1_283_299_200 * 10**9
 

@@ -53,7 +53,7 @@ class Headers:
 
 
 def leading_headers(data: memoryview, length: int) -> Headers:
-    """The headers of the ordinary records of `length` bytes that `data`, a whole number of them, starts with."""
+    """The headers up to the first unusual record. `data` is a whole number of `length` bytes."""
     raw = np.frombuffer(data, np.uint8).reshape(-1, length)
     # Records lie far apart in memory; one compact copy of their heads makes every later step cheap.
     heads = np.ascontiguousarray(raw[:, : min(length, 128)])
@@ -135,4 +135,4 @@ def _nominal_rate(fixed: NDArray[np.void]) -> NDArray[np.float64]:
     """SEED writes a divisor as a negative number."""
     factor, multiplier = fixed["factor"].astype(np.float64), fixed["multiplier"].astype(np.float64)
     rate = np.where(factor < 0, 1 / np.maximum(-factor, 1), factor)
-    return rate * np.maximum(multiplier, 1) / np.maximum(-multiplier, 1)
+    return np.asarray(rate * np.maximum(multiplier, 1) / np.maximum(-multiplier, 1))

@@ -1,0 +1,145 @@
+"""Read one hour of one channel from the files that hold it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codawatch.errors import InputError
+from codawatch.identity import Channel
+from codawatch.times import HOUR_NS, SECOND_NS, hour_start, iso
+from codawatch.waveforms.decode import Run, decode_records, record_bytes
+from codawatch.waveforms.grid import Grid, place
+from codawatch.waveforms.records import ROW, Rows, index_chunks
+from codawatch.waveforms.sac import SacHeader, read_sac_header, read_sac_samples
+from codawatch.waveforms.scan import plausible
+from codawatch.waveforms.sinc import HALF_WIDTH
+
+# float32 holds every whole number up to here.
+_EXACT_COUNTS = 2**24
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A byte range of a file, as a span gives it. `last_byte` is exclusive."""
+
+    path: str
+    first_byte: int
+    last_byte: int
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelHour:
+    """Sample i lies at the start of the hour + `offset_s` + i / `sampling_rate`.
+
+    Invalid samples are 0, and `valid` is None when there are none. `bad_records` counts the records that
+    did not decode or have an impossible rate, and the files that could not be read.
+    """
+
+    channel: Channel
+    sampling_rate: float
+    samples: NDArray[np.float32]
+    valid: NDArray[np.bool_] | None
+    offset_s: float
+    bad_records: int
+
+
+def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHour:
+    """The hour on one time grid, whatever the order of the pieces and their records."""
+    found = _Found(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS)
+    for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
+        found.read(piece)
+    runs, bad_records = found.decode()
+    what = f"{channel} in the hour from {iso(hour_start(hour))}"
+    if not runs:
+        reasons = [*found.problems, *([f"damaged records: {bad_records}"] if bad_records else [])]
+        raise InputError(f"no samples of {what}: {'; '.join(reasons) or 'the files hold no record of it'}")
+    grid = Grid.fitting(hour, runs)
+    bad_records += len(found.problems) + sum(len(run.rows) for run in runs if not grid.accepts(run))
+    samples, valid = _as_float32(grid, [run for run in runs if grid.accepts(run)])
+    if not valid.any():
+        raise InputError(f"no finite samples of {what}: they are NaN, or lie just outside the hour")
+    offset_s = grid.offset_ns / SECOND_NS
+    return ChannelHour(
+        channel, grid.sampling_rate, samples, None if valid.all() else valid, offset_s, bad_records
+    )
+
+
+def _as_float32(grid: Grid, runs: Sequence[Run]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    if all(_is_exact(run.samples) for run in runs):
+        return place(grid, runs, np.float32)
+    samples, valid = place(grid, runs, np.float64)
+    if not _is_exact(samples):
+        # The median, since one wild sample would drag the mean away from all the others.
+        samples[valid] -= np.rint(np.median(samples[valid]))
+    return samples.astype(np.float32), valid
+
+
+def _is_exact(samples: NDArray[Any]) -> bool:
+    return bool(samples.min() >= -_EXACT_COUNTS and samples.max() <= _EXACT_COUNTS)
+
+
+@dataclass
+class _Found:
+    """What the pieces hold of one channel-hour: miniSEED records still packed, and windows of SAC files."""
+
+    channel: Channel
+    start_ns: int
+    end_ns: int
+    packed: bytearray = field(default_factory=bytearray)
+    rows: list[Rows] = field(default_factory=list)
+    sac_runs: list[Run] = field(default_factory=list)
+    implausible: int = 0
+    problems: list[str] = field(default_factory=list)
+
+    def read(self, piece: Piece) -> None:
+        try:
+            with Path(piece.path).open("rb") as file:
+                if header := read_sac_header(file):
+                    self._read_sac(file, header)
+                else:
+                    self._read_miniseed(file, piece)
+        except OSError as error:
+            self.problems.append(f"{piece.path} cannot be read: {error.strerror or error}")
+        except InputError as error:
+            self.problems.append(f"{piece.path}: {error}")
+
+    def decode(self) -> tuple[list[Run], int]:
+        """The runs in time order, and the number of bad records."""
+        rows = np.concatenate(self.rows) if self.rows else np.empty(0, ROW)
+        runs, failed = decode_records(bytes(self.packed), rows)
+        runs += sorted(self.sac_runs, key=lambda run: run.samples.tobytes())
+        return sorted(runs, key=lambda run: int(run.rows["start_ns"][0])), failed + self.implausible
+
+    def _usable(self, rows: Rows) -> Rows:
+        overlapping = (rows["start_ns"] < self.end_ns) & (rows["end_ns"] > self.start_ns)
+        believable = plausible(rows)
+        self.implausible += int(np.count_nonzero(overlapping & ~believable))
+        return rows.compress(overlapping & believable)
+
+    def _read_miniseed(self, file: BinaryIO, piece: Piece) -> None:
+        for _, data, index in index_chunks(file, piece.first_byte, piece.last_byte):
+            if self.channel not in index.channels:
+                continue
+            rows = self._usable(
+                index.rows.compress(index.rows["channel"] == index.channels.index(self.channel))
+            )
+            if len(rows):
+                parts = record_bytes(data, rows)
+                rows["offset"] = len(self.packed) + np.cumsum(rows["length"]) - rows["length"]
+                self.packed += b"".join(parts)
+                self.rows.append(rows)
+
+    def _read_sac(self, file: BinaryIO, header: SacHeader) -> None:
+        """The header alone says where an hour lies, so the piece's byte range is not needed."""
+        window = header.window(self.start_ns, self.end_ns, margin=HALF_WIDTH)
+        if header.channel != self.channel or not window:
+            return
+        samples = read_sac_samples(file, header, window)
+        times_ns = header.time_ns(window.start), header.time_ns(window.start + len(samples))
+        rows = self._usable(np.array([(0, 0, 0, *times_ns, header.sampling_rate, len(samples))], ROW))
+        if len(rows) and len(samples):
+            self.sac_runs.append(Run(rows, samples))
