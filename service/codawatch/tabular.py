@@ -52,7 +52,7 @@ _WRITE_ISO = "write times as 2024-03-09 or 2024-03-09T11:30:00Z"
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. A column is named by its canonical name or by its header; `lines` has each row's line."""
+    """Cells as text. A column is named by its canonical name or its header; `lines` has each row's line."""
 
     name: str
     headers: tuple[str, ...]
