@@ -3,7 +3,6 @@ import io
 import numpy as np
 import obspy
 import pytest
-
 from codawatch.errors import InputError
 from codawatch.identity import Channel
 from codawatch.waveforms.packing import pack, repack

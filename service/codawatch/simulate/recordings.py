@@ -17,7 +17,8 @@ from codawatch.errors import InputError, NoDataError
 from codawatch.identity import Channel
 from codawatch.times import DAY_NS
 from codawatch.waveforms.packing import pack, repack
-from codawatch.waveforms.records import checked_channel, index_chunks, read_header
+from codawatch.waveforms.records import index_chunks, read_header
+from codawatch.waveforms.sac import read_sac_header, read_sac_samples
 from codawatch.waveforms.scan import walk
 
 log = logging.getLogger(__name__)
@@ -170,14 +171,8 @@ def _miniseed_records(path: Path) -> Iterator[bytes]:
 
 
 def _sac_records(path: Path) -> list[bytes]:
-    from obspy.io.sac.core import _is_sac, _read_sac
-
-    if not _is_sac(str(path)):
-        return []
-    try:
-        (trace,) = _read_sac(str(path))
-    except Exception as error:  # ObsPy raises many kinds for a damaged header
-        raise InputError(f"not a valid SAC file: {error}") from error
-    stats = trace.stats
-    channel = checked_channel(stats.network, stats.station, stats.location, stats.channel)
-    return pack(channel, stats.starttime.ns, stats.sampling_rate, trace.data)
+    with path.open("rb") as file:
+        if (header := read_sac_header(file)) is None:
+            return []
+        samples = read_sac_samples(file, header, range(header.samples))
+    return pack(header.channel, header.start_ns, header.sampling_rate, samples)
