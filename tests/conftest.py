@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.postgres import Postgres
+from tests.support.webhook import Webhook
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
@@ -15,6 +18,33 @@ def recordings():
     if not RECORDINGS.is_dir():
         pytest.skip("needs the real recordings in ../shared/data")
     return RECORDINGS
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'test.sqlite'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def webhook():
+    with Webhook() as hook:
+        yield hook
+
+
+@pytest.fixture(autouse=True)
+def _own_settings_only(monkeypatch):
+    """A developer's variables may point to a real database."""
+    for name in list(os.environ):
+        if name.upper().startswith("CODAWATCH_"):
+            monkeypatch.delenv(name)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -65,9 +65,7 @@ def test_other_columns_settle_the_decimal_mark():
     assert table("time,value\n1,1.234").numbers("value") == [1.234]
 
 
-@pytest.mark.parametrize(
-    "cells", [["1,234"], ["1.234"], ["1,5", "1.5"], ["inf"], ["1e999"], ["1_0"], ["3 m"]]
-)
+@pytest.mark.parametrize("cells", [["1,234"], ["1.234"], ["1,5", "1.5"], ["inf"], ["1e999"], ["1_0"], ["3 m"]])
 def test_doubtful_numbers(cells):
     with pytest.raises(InputError, match="line 2"):
         column(*cells).numbers("value")

@@ -21,6 +21,10 @@ class NoDataError(CodawatchError):
     """There is nothing to work on."""
 
 
+class UnknownNameError(NoDataError):
+    """A series, band or alert that was asked for does not exist."""
+
+
 class StoreError(CodawatchError):
     """The database is unreachable, busy or of an unknown version."""
 

@@ -102,8 +102,7 @@ class Table:
         cells = self._filled(column)
         day_first = {row: _time(cell, day_first=True) for row, cell in cells.items()}
         month_first = {
-            row: day_first[row] if cell[:4].isdigit() else _time(cell, day_first=False)
-            for row, cell in cells.items()
+            row: day_first[row] if cell[:4].isdigit() else _time(cell, day_first=False) for row, cell in cells.items()
         }
         for row in cells:
             if day_first[row] is None and month_first[row] is None:
@@ -121,9 +120,7 @@ class Table:
         if column in self.columns:
             return self.columns[column]
         places = [place for place, header in enumerate(self.headers) if header == column]
-        places = places or [
-            place for place, header in enumerate(self.headers) if _key(header) == _key(column)
-        ]
+        places = places or [place for place, header in enumerate(self.headers) if _key(header) == _key(column)]
         if len(places) != 1:
             count = "several columns" if places else "no column"
             raise InputError(f"{self.name} has {count} {column!r}; its columns are {', '.join(self.headers)}")
@@ -166,9 +163,7 @@ def decode_text(data: bytes, name: str) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise InputError(
-                f"{name} is damaged {encoding} at byte {error.start}; save it as UTF-8"
-            ) from None
+            raise InputError(f"{name} is damaged {encoding} at byte {error.start}; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0")
     if "\0" in text:
@@ -176,9 +171,7 @@ def decode_text(data: bytes, name: str) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE)
 
 
-def read_table(
-    data: bytes, name: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]
-) -> Table:
+def read_table(data: bytes, name: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
     """The table below the first line that names all `required` columns.
 
     `columns` gives each canonical name its aliases, best first. Case, spaces, punctuation and a unit in
@@ -235,9 +228,7 @@ def _find_header(
     """The header's line number, separator and cells."""
     filled = islice(((n, line) for n, line in enumerate(lines, 1) if line.strip()), _TITLE_LINES)
     candidates = [
-        (number, separator, _header_cells(line, separator))
-        for number, line in filled
-        for separator in separators
+        (number, separator, _header_cells(line, separator)) for number, line in filled for separator in separators
     ]
     if not candidates:
         raise InputError(f"{name} is empty")
@@ -275,9 +266,7 @@ def _body(
     lines: Sequence[str], header_line: int, separator: str, headers: tuple[str, ...], name: str
 ) -> Iterator[tuple[int, tuple[str, ...]]]:
     # Comments are blanked, not removed, so that the line numbers stay true.
-    kept = (
-        "" if re.match(r'\s*"?#(?!N/A)', line) else _spaced(line, separator) for line in lines[header_line:]
-    )
+    kept = ("" if re.match(r'\s*"?#(?!N/A)', line) else _spaced(line, separator) for line in lines[header_line:])
     reader = csv.reader(io.StringIO("\n".join(kept) + "\n\n"), delimiter=separator, skipinitialspace=True)
     number, width = header_line + 1, len(headers)
     open_quote = "a quotation mark is never closed; close or remove it"

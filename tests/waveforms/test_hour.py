@@ -224,6 +224,4 @@ def test_reasons(read, tmp_path):
 
 def test_heavy_modules_stay_unloaded():
     imports = "import sys, codawatch.waveforms.hour, codawatch.waveforms.metadata"
-    subprocess.run(
-        [sys.executable, "-c", f"{imports}; assert not {{'obspy', 'scipy'}} & set(sys.modules)"], check=True
-    )
+    subprocess.run([sys.executable, "-c", f"{imports}; assert not {{'obspy', 'scipy'}} & set(sys.modules)"], check=True)

@@ -62,9 +62,7 @@ def test_wild_headers_stay_small(day_file, tmp_path):
     assert (len(scan.spans), scan.bad_bytes) == (2, 4096)
 
 
-@pytest.mark.parametrize(
-    ("data", "problem"), [(b"", "empty"), (b"notes\n" * 500, "neither"), (None, "No such")]
-)
+@pytest.mark.parametrize(("data", "problem"), [(b"", "empty"), (b"notes\n" * 500, "neither"), (None, "No such")])
 def test_problems(tmp_path, data, problem):
     if data is not None:
         (tmp_path / "file").write_bytes(data)

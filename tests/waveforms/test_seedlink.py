@@ -198,9 +198,7 @@ def test_exclusions_and_a_start_time(tmp_path):
 def test_a_pattern_that_matches_nothing_lists_what_exists(tmp_path, patterns):
     with ReplayServer(feed_of(BOTH)) as server, ingesting(tmp_path, server.address, patterns=patterns) as run:
         wait_until(lambda: run.states()[0].error)
-    assert (
-        run.states()[0].error == "no channel matches XX.*.*.*; the server has: YA.UV05.00.HHZ, YA.UV06..HHZ"
-    )
+    assert run.states()[0].error == "no channel matches XX.*.*.*; the server has: YA.UV05.00.HHZ, YA.UV06..HHZ"
 
 
 def test_a_mute_server_does_not_hold_up_stop_or_check(tmp_path):

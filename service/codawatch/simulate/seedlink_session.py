@@ -20,9 +20,7 @@ LONGEST_COMMAND_BYTES = 1024
 class Session:
     """`elapsed_ns` gives the data time that the replay has reached, and starts its clock."""
 
-    def __init__(
-        self, connection: socket.socket, feed: Feed, elapsed_ns: Callable[[], float], started_ns: int
-    ) -> None:
+    def __init__(self, connection: socket.socket, feed: Feed, elapsed_ns: Callable[[], float], started_ns: int) -> None:
         self._connection = connection
         self._feed = feed
         self._elapsed_ns = elapsed_ns

@@ -65,9 +65,7 @@ class Metadata:
 
     @property
     def channels(self) -> list[Channel]:
-        return sorted(
-            {Channel(e.network, e.station, e.location or "", e.code) for e in self.epochs if e.code}
-        )
+        return sorted({Channel(e.network, e.station, e.location or "", e.code) for e in self.epochs if e.code})
 
     @property
     def stations(self) -> list[tuple[str, str]]:

@@ -68,9 +68,7 @@ def nominal_rate(rate: float) -> float:
     return round(3600 * (whole if near else rate)) / 3600
 
 
-def place(
-    grid: Grid, runs: Sequence[Run], dtype: type[np.floating[Any]]
-) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+def place(grid: Grid, runs: Sequence[Run], dtype: type[np.floating[Any]]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The samples on the grid, and which of them are valid. Where records overlap, the earlier chain wins."""
     samples, valid = np.zeros(grid.size, dtype), np.zeros(grid.size, np.bool_)
     drift = _drift(runs)

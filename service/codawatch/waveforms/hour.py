@@ -63,9 +63,7 @@ def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHo
     if not valid.any():
         raise InputError(f"no finite samples of {what}: they are NaN, or lie just outside the hour")
     offset_s = grid.offset_ns / SECOND_NS
-    return ChannelHour(
-        channel, grid.sampling_rate, samples, None if valid.all() else valid, offset_s, bad_records
-    )
+    return ChannelHour(channel, grid.sampling_rate, samples, None if valid.all() else valid, offset_s, bad_records)
 
 
 def _as_float32(grid: Grid, runs: Sequence[Run]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
@@ -124,9 +122,7 @@ class _Found:
         for _, data, index in index_chunks(file, piece.first_byte, piece.last_byte):
             if self.channel not in index.channels:
                 continue
-            rows = self._usable(
-                index.rows.compress(index.rows["channel"] == index.channels.index(self.channel))
-            )
+            rows = self._usable(index.rows.compress(index.rows["channel"] == index.channels.index(self.channel)))
             if len(rows):
                 parts = record_bytes(data, rows)
                 rows["offset"] = len(self.packed) + np.cumsum(rows["length"]) - rows["length"]

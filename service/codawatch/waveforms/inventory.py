@@ -43,9 +43,7 @@ def _value(number: Any) -> float | None:
 
 
 def _bounds_s(node: Any) -> tuple[float | None, float | None]:
-    start, end = (
-        None if time is None else float(time.timestamp) for time in (node.start_date, node.end_date)
-    )
+    start, end = (None if time is None else float(time.timestamp) for time in (node.start_date, node.end_date))
     return start, end
 
 

@@ -81,9 +81,7 @@ def _parse(data: bytes, name: str) -> list[Epoch]:
 
 def _text(data: bytes, name: str) -> str:
     if re.match(rb"MS\x03|[\d \0]{6}[DRQM][ \0].{0,56}\0", data, re.DOTALL):
-        raise InputError(
-            f"{name} is miniSEED, which has no coordinates; give StationXML, dataless SEED or CSV"
-        )
+        raise InputError(f"{name} is miniSEED, which has no coordinates; give StationXML, dataless SEED or CSV")
     return decode_text(data, name).lstrip()
 
 

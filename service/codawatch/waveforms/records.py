@@ -34,9 +34,7 @@ _LONGEST_RECORD_BYTES = 10 << 20
 # The vectorised parse has a fixed cost, so it waits for this many records of one length.
 _STREAK = 4
 _CODE = re.compile(r"[A-Za-z0-9-]*")
-_SIGNATURE = re.compile(
-    rb"[DRQM](?:(?<=M)S\x03|(?<=[0-9 \0]{6}.)[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.S
-)
+_SIGNATURE = re.compile(rb"[DRQM](?:(?<=M)S\x03|(?<=[0-9 \0]{6}.)[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.S)
 
 
 @dataclass(frozen=True)

@@ -81,13 +81,7 @@ def _byte_order(head: bytes) -> str | None:
         integers = struct.unpack_from(order + "40i", head, 280)
         has_station = head[440] >= ord(" ")
         flags_fit = all(flag in (0, 1, _UNSET) for flag in integers[35:39])
-        if (
-            integers[6] in (6, 7)
-            and integers[9] >= 0
-            and 1 <= integers[15] <= 51
-            and flags_fit
-            and has_station
-        ):
+        if integers[6] in (6, 7) and integers[9] >= 0 and 1 <= integers[15] <= 51 and flags_fit and has_station:
             return order
     return None
 

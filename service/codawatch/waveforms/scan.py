@@ -55,9 +55,7 @@ class FileScan:
 def plausible(rows: Rows) -> NDArray[np.bool_]:
     """Which records have a rate and a duration that a seismometer can have."""
     rate, duration_ns = rows["sampling_rate"], rows["end_ns"] - rows["start_ns"]
-    return np.asarray(
-        (rate >= LOWEST_RATE_HZ) & (rate <= HIGHEST_RATE_HZ) & (duration_ns <= LONGEST_RECORD_NS)
-    )
+    return np.asarray((rate >= LOWEST_RATE_HZ) & (rate <= HIGHEST_RATE_HZ) & (duration_ns <= LONGEST_RECORD_NS))
 
 
 def scan_file(path: Path, from_byte: int = 0) -> FileScan:
@@ -149,9 +147,7 @@ def _scan_miniseed(file: BinaryIO, from_byte: int, size: int) -> FileScan:
 
 def _why_empty(whole_bytes: int, implausible: int) -> str:
     if implausible:
-        return (
-            f"its records last over a day or have a rate outside {LOWEST_RATE_HZ:g} to {HIGHEST_RATE_HZ:g} Hz"
-        )
+        return f"its records last over a day or have a rate outside {LOWEST_RATE_HZ:g} to {HIGHEST_RATE_HZ:g} Hz"
     if whole_bytes:
         return "its miniSEED records hold no samples"
     return "neither SAC nor miniSEED with a whole record and usable channel codes"
@@ -179,9 +175,7 @@ def _spans(index: RecordIndex, usable: NDArray[np.intp], base: int) -> Iterator[
         np.maximum.reduceat(rows["end_ns"], starts),
     )
     for number, hour, first_byte, last_byte, samples, start_ns, end_ns in np.column_stack(columns).tolist():
-        yield Span(
-            index.channels[number], hour, first_byte, last_byte, samples, *_clip(hour, start_ns, end_ns)
-        )
+        yield Span(index.channels[number], hour, first_byte, last_byte, samples, *_clip(hour, start_ns, end_ns))
 
 
 def _clip(hour: int, start_ns: int, end_ns: int) -> tuple[int, int]:

@@ -13,9 +13,7 @@ _PHASES = 8192
 _VALUES_AT_ONCE = 1 << 17
 
 
-def interpolate(
-    samples: NDArray[np.float64], positions: NDArray[np.float64], step: float
-) -> NDArray[np.float64]:
+def interpolate(samples: NDArray[np.float64], positions: NDArray[np.float64], step: float) -> NDArray[np.float64]:
     """The signal at fractional sample `positions`, which lie about `step` samples apart.
 
     A step above 1 lowers the rate, so what lies above the new Nyquist frequency is removed first.

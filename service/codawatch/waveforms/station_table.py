@@ -30,20 +30,14 @@ _DEGREES = "write decimal degrees (WGS84), and convert projected coordinates suc
 def table_epochs(data: bytes, name: str) -> list[Epoch]:
     _refuse_projected_list(data, name)
     table = read_table(data, name, _COLUMNS, _REQUIRED)
-    channels = (
-        [code.upper() or None for code in table.texts("channel")]
-        if "channel" in table
-        else [None] * len(table)
-    )
+    channels = [code.upper() or None for code in table.texts("channel")] if "channel" in table else [None] * len(table)
     optional = (_numbers(table, column) for column in ("azimuth", "dip", "sampling_rate"))
     sensors = [
         Sensor(azimuth_deg, dip_deg, None, rate) if code else None
         for code, azimuth_deg, dip_deg, rate in zip(channels, *optional, strict=True)
     ]
     codes = _codes(table, "network"), _codes(table, "station"), _locations(table, channels), channels
-    epochs = list(
-        map(Epoch, *codes, _times_s(table, "start"), _times_s(table, "end"), _sites(table), sensors)
-    )
+    epochs = list(map(Epoch, *codes, _times_s(table, "start"), _times_s(table, "end"), _sites(table), sensors))
     _refuse_contradictions(table, epochs)
     return epochs
 
@@ -114,11 +108,7 @@ def _sites(table: Table) -> list[Site]:
 def _refuse_contradictions(table: Table, epochs: Sequence[Epoch]) -> None:
     first_rows: dict[object, int] = {}
     for row, epoch in enumerate(epochs):
-        first = first_rows.setdefault(
-            (epoch.network, epoch.station, epoch.location, epoch.code, epoch.start_s), row
-        )
+        first = first_rows.setdefault((epoch.network, epoch.station, epoch.location, epoch.code, epoch.start_s), row)
         if epochs[first].site != epoch.site:
-            problem = (
-                f"has other coordinates on line {table.lines[first]}; remove one, or add a 'start' column"
-            )
+            problem = f"has other coordinates on line {table.lines[first]}; remove one, or add a 'start' column"
             raise table.error(row, "station", problem)

@@ -66,9 +66,7 @@ def parse_holdings(xml: bytes) -> list[Holding] | None:
     if root.find("error") is not None:
         return None
     return [
-        Holding(
-            _channel(station, stream), _time_ns(stream.get("begin_time")), _time_ns(stream.get("end_time"))
-        )
+        Holding(_channel(station, stream), _time_ns(stream.get("begin_time")), _time_ns(stream.get("end_time")))
         for station in root.iter("station")
         for stream in station.iter("stream")
         if stream.get("type", "D") == "D"

@@ -26,9 +26,7 @@ class Ingest:
         fallback_stations: Sequence[tuple[str, str]] = (),
         connect: Connect = link.connect,
     ) -> None:
-        self._supervisors = [
-            Supervisor(server, selection, buffer, fallback_stations, connect) for server in servers
-        ]
+        self._supervisors = [Supervisor(server, selection, buffer, fallback_stations, connect) for server in servers]
         self._threads = [thread for supervisor in self._supervisors for thread in supervisor.threads]
 
     def start(self) -> None:

@@ -1,0 +1,13 @@
+"""Alembic's entry point. Codawatch hands it an open connection; see docs/architecture.md."""
+
+from alembic import context
+from codawatch.store.tables import metadata
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=metadata,
+    render_as_batch=True,
+    transactional_ddl=True,
+)
+with context.begin_transaction():
+    context.run_migrations()

@@ -1,0 +1,48 @@
+"""The `codawatch` command. Each command imports what it needs when it runs, so that help answers at once."""
+
+import os
+import sys
+
+import typer
+
+from codawatch import __version__
+from codawatch.cli import backfill, check, demo, export, init, replay, run, status
+from codawatch.cli.common import fail
+from codawatch.errors import CodawatchError
+
+app = typer.Typer(
+    help="Watch a volcano's seismic velocity with ambient noise.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, init.init, check.check, run.run, status.status, backfill.backfill, replay.replay):
+    app.command()(command)
+app.add_typer(export.app, name="export")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"codawatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: bool = typer.Option(False, "--version", callback=_show_version, is_eager=True, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Our products are small, and idle BLAS threads spin. This must precede the first import of NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="codawatch")
+    except CodawatchError as error:
+        fail(str(error))
+        sys.exit(error.exit_code)
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(1)

@@ -1,0 +1,39 @@
+"""`codawatch backfill`."""
+
+import logging
+from typing import Annotated
+
+import typer
+
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say
+from codawatch.cli.logs import set_up_logging
+from codawatch.cli.progress import track
+from codawatch.errors import CodawatchError, NoDataError
+
+
+def backfill(
+    config: Config = DEFAULT_CONFIG,
+    first: FirstDay = None,
+    last: LastDay = None,
+    workers: Annotated[int, typer.Option(min=1, max=256, help="Processes that correlate.")] = 1,
+) -> None:
+    """Compute from the archive all that `run` computes. Notifies nobody."""
+    day_range(first, last)
+    set_up_logging(logging.WARNING, timed=False)
+    with opened(config) as (settings, database):
+        from codawatch.pipeline import backfill as job
+        from codawatch.store.lines import series_lines
+
+        try:
+            summary = job.backfill(database, settings, first, last, workers, track)
+        except KeyboardInterrupt:
+            raise CodawatchError("interrupted; the same command takes up where this one stopped") from None
+        with database.read() as connection:
+            problems = [line.problem for line in series_lines(connection, settings) if line.problem]
+    say(f"Correlated {summary.hours_correlated} hours in {summary.days} days of waveforms; {summary.series} series.")
+    if summary.hours_with_skips:
+        say(f"Something was skipped in {summary.hours_with_skips} hours; `codawatch export skips` gives the reasons.")
+    for problem in sorted(set(problems)):
+        say(f"{problems.count(problem)} series have no dv/v: {problem}.")
+    if not summary.series:
+        raise NoDataError("nothing could be correlated; `codawatch export skips` gives the reason for each hour")

@@ -1,0 +1,65 @@
+"""`codawatch demo`."""
+
+import logging
+import socket
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from codawatch.cli.common import UnusedConfig, say, stop_on_signal
+from codawatch.cli.logs import set_up_logging
+from codawatch.errors import SettingsError
+
+_USUAL_PORT = 8000
+
+
+def demo(
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, envvar="CODAWATCH_API__PORT", help="8000 if it is free.")
+    ] = None,
+    folder: Annotated[Path | None, typer.Option(help="A new folder to keep the demo's files in.")] = None,
+    config: UnusedConfig = None,
+) -> None:
+    """Run the whole service on a simulated volcano whose velocity falls."""
+    stop = stop_on_signal()
+    set_up_logging(logging.WARNING, timed=False)
+    from codawatch.cli import demo_site
+    from codawatch.daemon import Daemon
+    from codawatch.simulate import scenario
+    from codawatch.simulate.recordings import Feed
+    from codawatch.simulate.seedlink_server import ReplayServer
+
+    if folder and folder.exists() and any(folder.iterdir()):
+        raise SettingsError(f"--folder: {folder} is not empty; simulated data must not mix with anything else")
+    with ExitStack() as parts:
+        home = (folder or Path(parts.enter_context(tempfile.TemporaryDirectory(prefix="codawatch-demo-")))).absolute()
+        first_day, feed = scenario.first_live_day(), Feed()
+        volcano = scenario.restless_volcano(first_day)
+        server = parts.enter_context(ReplayServer(feed))
+        settings = demo_site.write_settings(home, volcano, server.address, _free_port() if port is None else port)
+        say(f"Simulating {scenario.HISTORY_DAYS} quiet days. Everything in this demo is simulated.")
+        demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS)
+        threading.Thread(target=scenario.broadcast, args=(volcano, feed, first_day, stop), daemon=True).start()
+        parts.callback(stop.set)
+        while not feed.channels and not stop.wait(0.1):
+            pass
+        daemon = parts.enter_context(Daemon(settings))
+        print(f"Codawatch demo: {daemon.url}", flush=True)
+        say(f"The last {scenario.LIVE_DAYS} days now arrive over SeedLink. Ctrl-C stops.")
+        say(f"Other commands work on it with --config {home / 'codawatch.toml'}")
+        narrator = threading.Thread(target=demo_site.narrate, args=(settings, stop), daemon=True)
+        narrator.start()
+        daemon.supervise(stop)
+        narrator.join(2)
+
+
+def _free_port() -> int:
+    try:
+        socket.create_server(("127.0.0.1", _USUAL_PORT)).close()
+    except OSError:
+        return 0
+    return _USUAL_PORT

@@ -1,0 +1,89 @@
+"""The demo's observatory: its files, its past, and a commentary on what happens."""
+
+import threading
+import tomllib
+from datetime import date, timedelta
+from pathlib import Path
+
+from codawatch.cli.common import say
+from codawatch.config import Settings, build_settings
+from codawatch.identity import Series
+from codawatch.pipeline.publish import publish
+from codawatch.pipeline.stacking import register_series
+from codawatch.science.noise.normalize import Processing
+from codawatch.simulate.volcano import Volcano
+from codawatch.store import correlations, progress
+from codawatch.store.correlations import DayStack
+from codawatch.store.database import Database
+from codawatch.web.status import build_status
+
+_SETTINGS = """\
+[volcano]
+name = "Simulated volcano"
+simulated = true
+latitude = {crater[0]}
+longitude = {crater[1]}
+
+[stations]
+metadata = "stations.csv"
+channels = ["XX.SIM?..BH?"]
+
+[seedlink]
+servers = ["{server}"]
+
+[schedule]
+poll_s = 1
+
+[correlation]
+single_station = ["ZR", "ZT"]
+
+[[bands]]
+hz = [0.3, 1.0]
+
+[[bands]]
+hz = [1.0, 3.0]
+
+[api]
+port = {port}
+"""
+
+
+def write_settings(folder: Path, volcano: Volcano, server: str, port: int) -> Settings:
+    """The environment is left out: it may point to the observatory's real database and pagers."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = [",".join(map(str, (*station.id.split(".")[:2], *station.position, 4500))) for station in volcano.stations]
+    (folder / "stations.csv").write_text("\n".join(["network,station,latitude,longitude,elevation", *rows, ""]))
+    text = _SETTINGS.format(crater=volcano.crater, server=server, port=port)
+    (folder / "codawatch.toml").write_text(text)
+    return build_settings(tomllib.loads(text), folder)
+
+
+def store_history(settings: Settings, volcano: Volcano, before: date, days: int) -> None:
+    rates: dict[Series, float] = {
+        Series(path.a.id, path.b.id, path.components, entry.band): Processing(entry.hz).sampling_rate
+        for path in volcano.paths
+        for entry in settings.bands
+    }
+    with Database.open(settings.database_url) as database:
+        with database.write() as connection:
+            ids = register_series(connection, settings, rates)
+            for day in (before - timedelta(back) for back in range(days, 0, -1)):
+                drawn = volcano.correlations(day, rates, settings.correlation.max_lag_s)
+                correlations.save_day(connection, day, [DayStack(ids[one], 24, 24.0, drawn[one]) for one in drawn])
+        publish(database, settings, progress.RECORD)
+
+
+def narrate(settings: Settings, stop: threading.Event) -> None:
+    told: set[object] = set()
+    with Database(settings.database_url) as database:
+        while not stop.wait(1):
+            with database.read() as connection:
+                status = build_status(connection, settings)
+            band = status.bands[-1]
+            if band.dvv_percent is not None and band.date not in told:
+                say(f"{band.date}  dv/v {band.dvv_percent:+.3f} ± {band.error_percent:.3f} % at {band.band} Hz")
+                told.add(band.date)
+            for alert in status.alerts:
+                if (alert.id, alert.level) not in told:
+                    say(f"ALERT ({alert.level}, simulated): {alert.rule}, {alert.value:+.3f} on {band.date}")
+                    told.add((alert.id, alert.level))

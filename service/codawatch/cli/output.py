@@ -1,0 +1,47 @@
+"""Where a command's rows go, and in what form."""
+
+import sys
+from collections.abc import Iterable
+from enum import StrEnum
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from codawatch.errors import NoDataError
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+
+class TextFormat(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+Format = Annotated[TextFormat, typer.Option("--format", case_sensitive=False)]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Instead of standard output.")]
+
+
+def write_rows(
+    model: "type[BaseModel]",
+    rows: "Iterable[BaseModel]",
+    kind: str = TextFormat.CSV,
+    output: Path | None = None,
+    if_empty: str | None = None,
+) -> None:
+    """With `if_empty`, having no rows is an error with that message."""
+    from codawatch.exchange.formats import csv_text, json_text
+
+    remaining = iter(rows)
+    first = next(remaining, None)
+    if first is None and if_empty:
+        raise NoDataError(if_empty)
+    every = remaining if first is None else chain([first], remaining)
+    pieces = json_text(every) if kind == TextFormat.JSON else csv_text(model, every)
+    if output is None:
+        sys.stdout.writelines(pieces)
+    else:
+        with output.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(pieces)

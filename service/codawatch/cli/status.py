@@ -1,0 +1,78 @@
+"""`codawatch status`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from codawatch import times
+from codawatch.cli.common import DEFAULT_CONFIG, Config, opened
+
+if TYPE_CHECKING:
+    from codawatch.web.status import BandStatus, Status
+
+
+def status(
+    config: Config = DEFAULT_CONFIG,
+    as_json: Annotated[bool, typer.Option("--json", help="Exactly what /api/v1/status returns.")] = False,
+) -> None:
+    """Show the level, the newest values, data age and open alerts."""
+    from codawatch.web.status import build_status
+
+    with opened(config) as (settings, database), database.read() as connection:
+        state = build_status(connection, settings)
+    if as_json:
+        print(state.model_dump_json(indent=2))
+    else:
+        _show(state)
+
+
+def _show(state: "Status") -> None:
+    print(f"{state.volcano}{' (simulated)' if state.simulated else ''}: {state.level}")
+    if state.stale:
+        print("There is no dv/v for today or yesterday.")
+    last_hour = times.iso(state.last_hour) if state.last_hour else "none"
+    print(f"Daemon {'running' if state.daemon_running else 'not running'}; last hour correlated: {last_hour}")
+    print(f"Hours due: {state.due_hours}; notifications undelivered: {state.undelivered}")
+    _table(["Failing"], [[problem] for problem in state.problems])
+    _table(
+        ["Alert", "Rule", "Level", "State", "Since", "Value"],
+        [[a.id, a.rule, a.level, a.state, a.start, f"{a.value:.3f} ({a.band} Hz)"] for a in state.alerts],
+    )
+    _table(
+        ["Band (Hz)", "Day", "dv/v (%)", "Threshold", "Decorrelation", "Note"],
+        [_band(band) for band in state.bands],
+    )
+    _table(
+        ["Server", "Link", "Packets", "Note"],
+        [[s.address, "up" if s.connected else "down", s.packets, s.error] for s in state.servers],
+    )
+    _table(
+        ["Channel", "Last data", "Age"],
+        [[c.channel, times.iso(c.last_data), times.duration(c.age_s)] for c in state.channels],
+    )
+    _table(["Skipped", "Of the last 24 hours", "Reason"], [[s.subject, s.hours, s.reason] for s in state.skipped])
+
+
+def _band(band: "BandStatus") -> list[object]:
+    dvv = None if band.dvv_percent is None else f"{band.dvv_percent:+.3f} ± {band.error_percent:.3f}"
+    threshold = None if band.dvv_below is None else f"{band.dvv_below:+.3f}"
+    decorrelation = None if band.decorrelation is None else f"{band.decorrelation:.3f}"
+    return [
+        band.band,
+        band.date,
+        dvv,
+        threshold,
+        decorrelation,
+        band.problem or ("provisional" if band.provisional else ""),
+    ]
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    if not rows:
+        return
+    cells = [header, *(["" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    print()
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

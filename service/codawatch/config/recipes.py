@@ -1,0 +1,83 @@
+"""Recipes: the settings that shape a result, and the key under which it is stored.
+
+Keys are stored, so they must never change. A new setting joins a recipe only when it is not at the value
+that gives the earlier behaviour.
+"""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from codawatch.config.settings import Settings
+from codawatch.identity import Band, Channel, Series
+
+NETWORK = "network"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    kind: str
+    values: dict[str, Any]
+
+    @cached_property
+    def key(self) -> str:
+        return digest([self.kind, self.values])
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def correlation_recipe(settings: Settings, components: str = "ZZ") -> Recipe:
+    """Bands and stations are not part of it, so adding one leaves the history of the others in place."""
+    shaping = {"window_s", "max_lag_s", "normalization", "min_coverage"}
+    values = settings.correlation.model_dump(mode="json", include=shaping)
+    if settings.correlation.normalization == "clip":
+        values["clip_rms"] = float(settings.correlation.clip_rms)
+    if set(components) & set("RT"):
+        values["crater"] = settings.volcano.crater
+    return Recipe("correlation", values)
+
+
+def velocity_recipe(settings: Settings, band: Band, components: str = "ZZ") -> Recipe:
+    values = json.loads(settings.dvv.model_dump_json()) | {
+        "min_hours": settings.correlation.min_hours,
+        "coda_s": settings.band_settings(band).coda_s,
+        "correlation": correlation_recipe(settings, components).values,
+    }
+    return Recipe("dvv", values)
+
+
+def network_recipe(settings: Settings, band: Band) -> Recipe:
+    values = {
+        "dvv": velocity_recipe(settings, band).values,
+        "crater": settings.volcano.crater,
+        "channels": sorted(settings.stations.channels),
+        "station_pairs": sorted(settings.correlation.station_pairs),
+        "single_station": sorted(settings.correlation.single_station),
+    }
+    return Recipe(NETWORK, values)
+
+
+def is_wanted(settings: Settings, series: Series) -> bool:
+    """Whether the settings still ask for a stored series."""
+    single = series.station_a == series.station_b
+    components = settings.correlation.single_station if single else settings.correlation.station_pairs
+    return (
+        str(series.band) in settings.band_names
+        and series.components in components
+        and all(_is_selected(settings, station) for station in series.stations)
+    )
+
+
+def _is_selected(settings: Settings, station: str) -> bool:
+    whole = Channel.parse(f"{station}.")
+    fitting = [
+        pattern
+        for pattern in settings.stations.channels
+        if whole.matches(pattern.lstrip("!").rpartition(".")[0] + ".*")
+    ]
+    dropped = any(p.startswith("!") and p.rpartition(".")[2] in ("*", "???") for p in fitting)
+    return not dropped and any(not pattern.startswith("!") for pattern in fitting)

@@ -1,0 +1,83 @@
+"""The whole settings file, and the checks that span its tables."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from codawatch.config import sources
+from codawatch.config.alerting import DEFAULT_RULES, Notify, Rule
+from codawatch.config.base import Location, Section
+from codawatch.config.methods import BandSettings, Correlation, Dvv
+from codawatch.identity import Band, listing
+
+
+class Settings(Section):
+    preset: str = "observatory"
+    data_dir: Location = Path("data")
+    volcano: sources.Volcano
+    stations: sources.Stations
+    seedlink: sources.SeedLink = sources.SeedLink()
+    archive: sources.Archive = sources.Archive()
+    buffer: sources.Buffer = sources.Buffer()
+    database: sources.Database = sources.Database()
+    schedule: sources.Schedule = sources.Schedule()
+    correlation: Correlation = Correlation()
+    bands: tuple[BandSettings, ...] = Field(min_length=1, max_length=32)
+    dvv: Dvv = Dvv()
+    alerts: tuple[Rule, ...] = ()
+    notify: Notify = Notify()
+    api: sources.Api = sources.Api()
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return self.alerts or DEFAULT_RULES
+
+    @property
+    def buffer_dir(self) -> Path:
+        return self.data_dir / "buffer"
+
+    @property
+    def cache_dir(self) -> Path:
+        return self.data_dir / "cache"
+
+    @property
+    def database_url(self) -> str:
+        if self.database.url is None:
+            return f"sqlite:///{self.data_dir / 'codawatch.sqlite'}"
+        return self.database.url.get_secret_value()
+
+    @property
+    def band_names(self) -> list[str]:
+        return [str(entry.band) for entry in self.bands]
+
+    def band_settings(self, band: Band) -> BandSettings:
+        return self.bands[self.band_names.index(str(band))]
+
+    @model_validator(mode="after")
+    def _codas_fit(self) -> Self:
+        for number, entry in enumerate(self.bands, 1):
+            if entry.coda_s[1] > self.correlation.max_lag_s:
+                raise ValueError(
+                    f"bands[{number}].coda_s: the coda of {entry.band} Hz ends at {entry.coda_s[1]:g} s, past "
+                    f"correlation.max_lag_s = {self.correlation.max_lag_s}; shorten it or raise max_lag_s"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        _refuse_repeats("bands.hz", self.band_names)
+        _refuse_repeats("alerts.name", (rule.name for rule in self.alerts))
+        for number, rule in enumerate(self.alerts, 1):
+            if rule.band is not None and rule.band not in self.band_names:
+                known = listing(self.band_names)
+                raise ValueError(f"alerts[{number}].band: there is no band {rule.band}; use one of {known}")
+        return self
+
+
+def _refuse_repeats(key: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"{key}: {name!r} is given {count} times; keep one or change the others")

@@ -1,0 +1,102 @@
+"""Settings that say where data comes from and where it is kept."""
+
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
+
+from codawatch.config.base import Listed, Location, Name, Pattern, Section
+from codawatch.identity import Selection
+
+SEEDLINK_PORT = 18000
+
+
+class Volcano(Section):
+    name: Name
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=360)
+    simulated: bool = False
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude of the crater, or neither")
+        return self
+
+    @property
+    def crater(self) -> tuple[float, float] | None:
+        return None if self.latitude is None or self.longitude is None else (self.latitude, self.longitude)
+
+
+class Stations(Section):
+    metadata: Location | None = None
+    channels: Annotated[tuple[Pattern, ...], Listed] = Field(("*.*.*.[BEHS]H?",), min_length=1)
+
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.channels)
+
+
+class SeedLinkServer(Section):
+    address: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: object) -> object:
+        return {"address": value} if isinstance(value, str) else value
+
+    @field_validator("address")
+    @classmethod
+    def _host_and_port(cls, text: str) -> str:
+        host, _, port = text.strip().partition(":")
+        port = port or str(SEEDLINK_PORT)
+        if not host or " " in host or not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+            raise ValueError(f'{text!r} is not HOST:PORT; write it as "127.0.0.1:18000"')
+        return f"{host}:{int(port)}"
+
+
+def _midnight(value: object) -> object:
+    return datetime.combine(value, time(), UTC) if type(value) is date else value
+
+
+class SeedLink(Section):
+    servers: Annotated[tuple[SeedLinkServer, ...], Listed] = ()
+    timeout_s: float = Field(120, ge=1, le=86400)
+    start: Annotated[datetime | None, BeforeValidator(_midnight)] = None
+
+    @field_validator("start")
+    @classmethod
+    def _utc(cls, value: datetime | None) -> datetime | None:
+        return value if value is None or value.tzinfo else value.replace(tzinfo=UTC)
+
+
+class Archive(Section):
+    path: Location | None = None
+
+
+class Buffer(Section):
+    keep_days: int = Field(30, ge=1, le=36500)
+
+
+class Database(Section):
+    url: SecretStr | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _known_kind(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None or not url.get_secret_value():
+            return None
+        scheme = url.get_secret_value().partition("://")[0].partition("+")[0]
+        if scheme not in ("postgresql", "postgres", "sqlite"):
+            raise ValueError("write postgresql://USER@HOST/DATABASE, or leave it out to use SQLite")
+        return url
+
+
+class Schedule(Section):
+    poll_s: float = Field(5, ge=0.1, le=50)
+    grace_s: float = Field(600, ge=0, le=86400)
+
+
+class Api(Section):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(8000, ge=0, le=65535)

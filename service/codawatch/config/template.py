@@ -1,0 +1,105 @@
+"""The commented settings file that `init` writes."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from codawatch.identity import Channel
+
+_PREFERRED = ("HH", "BH", "EH", "SH")
+
+_TEMPLATE = """\
+# Codawatch settings. Relative paths start at this file's folder.
+# Commented lines show a default or an example; docs/settings.md has every key.
+
+preset = "observatory"
+data_dir = "data"  # the rolling buffer, and the database if it is SQLite
+
+[volcano]
+name = {name}
+# The crater: radial and transverse components need it.
+{crater}
+
+[stations]
+{metadata}  # StationXML, dataless SEED, CSV, or a folder of them
+# NET.STA.LOC.CHA, with * and ?. A pattern that starts with ! takes channels out.
+channels = [
+{channels}]
+
+[seedlink]
+{servers}
+
+[archive]
+{archive}  # existing waveforms for `codawatch backfill`; only read
+
+[database]
+# Without a URL, SQLite is used. CODAWATCH_DATABASE__URL keeps a password out of this file.
+# url = "postgresql://codawatch@localhost/codawatch"
+
+[correlation]
+# min_hours = 6  # a day is published once it has this many hours
+
+# Bands replace those of the preset.
+# [[bands]]
+# hz = [1.0, 3.0]
+# coda_s = [5, 40]
+
+[dvv]
+# reference = [2024-01-01, 2024-03-31]  # a quiet period: its first and last day
+
+# Rules replace the default ones.
+# [[alerts]]
+# name = "velocity drop"
+# metric = "dvv"
+# below = -0.2  # percent
+# days = 2
+
+[notify]
+# Nobody is told of an alert until there is an Apprise URL here.
+# urls = ["mailtos://user:password@example.org?to=duty@example.org"]
+
+[api]
+host = "127.0.0.1"
+port = 8000
+"""
+
+
+@dataclass(frozen=True)
+class Answers:
+    name: str
+    channels: Sequence[str]
+    crater: tuple[float, float] | None = None
+    metadata: str | None = None
+    servers: Sequence[str] = ()
+    archive: str | None = None
+
+
+def settings_text(answers: Answers) -> str:
+    latitude, longitude = answers.crater or (None, None)
+    return _TEMPLATE.format(
+        name=_toml(answers.name),
+        crater=f"{_line('latitude', latitude, -21.244)}\n{_line('longitude', longitude, 55.714)}",
+        metadata=_line("metadata", answers.metadata, "stations.xml"),
+        channels="".join(f"    {_toml(pattern)},\n" for pattern in answers.channels),
+        servers=_line("servers", list(answers.servers) or None, ["127.0.0.1:18000"]),
+        archive=_line("path", answers.archive, "sds"),
+    )
+
+
+def suggest_patterns(channels: Iterable[Channel], stations: Iterable[tuple[str, str]]) -> list[str]:
+    """One seismometer for each station and location, since two are never mixed."""
+    instruments = defaultdict(set)
+    for channel in channels:
+        if channel.instrument in _PREFERRED:
+            instruments[channel.station_id].add(channel.instrument)
+    chosen = [f"{station}.{min(found, key=_PREFERRED.index)}?" for station, found in sorted(instruments.items())]
+    return chosen or [f"{network}.{station}.*.[BEHS]H?" for network, station in sorted(stations)] or ["*.*.*.[BEHS]H?"]
+
+
+def _toml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _line(key: str, value: object, example: object) -> str:
+    return f"# {key} = {_toml(example)}" if value is None else f"{key} = {_toml(value)}"

@@ -1,0 +1,66 @@
+"""Stored correlations, by series and time."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.errors import NoDataError, UnknownNameError
+from codawatch.identity import listing
+from codawatch.science.arrays import Floats
+from codawatch.science.noise.stack import weighted_stack
+from codawatch.store import correlations
+from codawatch.store.series import StoredSeries, current_series
+
+
+class CorrelationRow(BaseModel):
+    lag_s: float = Field(description="Positive for a later arrival at station_b")
+    amplitude: float
+
+
+@dataclass(frozen=True)
+class Correlation:
+    amplitudes: Floats
+    sampling_rate: float
+
+    @property
+    def lag_s(self) -> Floats:
+        return (np.arange(len(self.amplitudes)) - len(self.amplitudes) // 2) / self.sampling_rate
+
+    def rows(self) -> list[CorrelationRow]:
+        pairs = zip(self.lag_s.tolist(), self.amplitudes.tolist(), strict=True)
+        return [CorrelationRow(lag_s=lag, amplitude=float(f"{value:.7g}")) for lag, value in pairs]
+
+
+def find_series(connection: Connection, settings: Settings, name: str) -> StoredSeries:
+    known = {str(stored.series): stored for stored in current_series(connection, settings)}
+    if name not in known:
+        raise UnknownNameError(f"there is no series {name!r}; the series are {listing(known)}")
+    return known[name]
+
+
+def daily_stack(connection: Connection, stored: StoredSeries, day: date, stack_days: int = 1) -> Correlation:
+    """The stack of `stack_days` days that ends on `day`."""
+    entries = correlations.day_entries(connection, stored.id)
+    inside = [entry for entry in entries if timedelta(0) <= day - entry.day < timedelta(stack_days)]
+    if not inside:
+        held = f"; it runs from {entries[0].day} to {entries[-1].day}" if entries else ""
+        raise NoDataError(f"{stored.series} has no correlation on {day}{held}")
+    amplitudes = correlations.day_amplitudes(connection, stored.id, [entry.day for entry in inside])
+    return Correlation(weighted_stack(amplitudes, np.array([entry.weight for entry in inside])), stored.sampling_rate)
+
+
+def single_hour(connection: Connection, settings: Settings, stored: StoredSeries, hour: int) -> Correlation:
+    recipe, band = correlation_recipe(settings).key, str(stored.series.band)
+    for _, block in correlations.hour_blocks(connection, recipe, range(hour, hour + 1), band):
+        for row in np.flatnonzero(block.series_ids == stored.id):
+            return Correlation(block.amplitudes[row], stored.sampling_rate)
+    raise NoDataError(
+        f"{stored.series} has no correlation for {times.iso(times.hour_start(hour))}; "
+        f"hourly ones are kept for {settings.correlation.keep_hourly_days} days"
+    )

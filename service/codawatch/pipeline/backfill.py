@@ -1,0 +1,125 @@
+"""Compute from an archive all that the daemon computes live. It notifies nobody."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from typing import Protocol, TypeVar
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.errors import NoDataError, SettingsError
+from codawatch.identity import listing
+from codawatch.pipeline.executors import run_tasks
+from codawatch.pipeline.index import FolderIndex
+from codawatch.pipeline.plan import Planner, ambiguities
+from codawatch.pipeline.publish import publish
+from codawatch.pipeline.retention import expire_hourly_correlations
+from codawatch.pipeline.stacking import save_hour, stack_day
+from codawatch.pipeline.stations import load_metadata, record_stations
+from codawatch.pipeline.task import HourTask
+from codawatch.store import catalog, progress
+from codawatch.store.database import Database
+from codawatch.store.series import current_series
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+
+
+class Tracker(Protocol):
+    def __call__(self, items: Sequence[Item], label: str, /) -> Iterable[Item]: ...
+
+
+def untracked(items: Sequence[Item], label: str) -> Iterable[Item]:
+    return items
+
+
+@dataclass
+class Summary:
+    days: int = 0
+    hours_correlated: int = 0
+    hours_with_skips: int = 0
+    series: int = 0
+
+
+def backfill(
+    database: Database,
+    settings: Settings,
+    first: date | None = None,
+    last: date | None = None,
+    workers: int = 1,
+    track: Tracker = untracked,
+) -> Summary:
+    """Hours that are done with the same input are passed over, so a second run takes up where one stopped."""
+    planner = Planner(settings, load_metadata(settings))
+    days = _survey(database, settings, first, last, track)
+    record_stations(database, settings, planner.metadata)
+    summary = Summary(days=len(days))
+    results = run_tasks(_tasks(database, planner, track(days, "Correlating days")), workers)
+    for day, hours in groupby(results, key=lambda result: times.day_of(result.hour)):
+        for result in hours:
+            with database.write() as connection:
+                save_hour(connection, settings, result, progress.RECORD)
+            summary.hours_correlated += 1
+            summary.hours_with_skips += bool(result.skips)
+        stack_day(database, settings, day)
+        expire_hourly_correlations(database, settings)
+    publish(database, settings, progress.RECORD, lambda due: track(due, "Measuring dv/v"))
+    with database.read() as connection:
+        summary.series = len(current_series(connection, settings))
+    return summary
+
+
+def _tasks(database: Database, planner: Planner, days: Iterable[date]) -> Iterator[HourTask]:
+    for day in days:
+        with database.read() as connection:
+            tasks = planner.tasks(connection, day)
+        yield from tasks
+
+
+def _survey(
+    database: Database, settings: Settings, first: date | None, last: date | None, track: Tracker
+) -> list[date]:
+    """Index the archive, and return the days to work on."""
+    folder = settings.archive.path
+    if folder is not None:
+        FolderIndex(database, catalog.ARCHIVE, folder).refresh(first, last, lambda paths: track(paths, "Reading files"))
+    with database.read() as connection:
+        stored = bool(current_series(connection, settings))
+        channels = catalog.known_channels(connection)
+        everything = catalog.days(connection)
+        damaged = catalog.damaged_files(connection, catalog.ARCHIVE)
+    for file in damaged[:10]:
+        log.warning(
+            "%s: %s",
+            file.path,
+            file.problem or f"{file.bad_bytes} bytes are no whole records; the rest is used",
+        )
+    if len(damaged) > 10:
+        log.warning("and %d more files that are damaged or are no waveforms", len(damaged) - 10)
+    days = [day for day in everything if (first or date.min) <= day <= (last or date.max)]
+    if not days and (first or last or not stored):
+        if folder is None:
+            raise SettingsError('archive.path: is not set; add an [archive] table with path = "YOUR_WAVEFORMS"')
+        within = f" from {first or 'the start'} to {last or 'the end'}" if first or last else ""
+        held = f"; it holds {everything[0]} to {everything[-1]}" if everything else ""
+        raise NoDataError(f"found no miniSEED or SAC in {folder}{within}{held}")
+    if days:
+        _check_selection(settings, channels)
+    return days
+
+
+def _check_selection(settings: Settings, entries: list[catalog.ChannelEntry]) -> None:
+    selection, channels = settings.stations.selection, [entry.channel for entry in entries]
+    selected = [entry for entry in entries if entry.channel in selection]
+    unmatched = selection.unmatched(channels)
+    message = f"stations.channels: no channel matches {listing(unmatched or selection.patterns)}; "
+    message += f"the waveforms hold {listing(channels, 100)}"
+    if not selected:
+        raise NoDataError(message)
+    if unmatched:
+        log.warning("%s", message)
+    if doubts := ambiguities(selected):
+        raise SettingsError("stations.channels: " + "\n".join(doubts.values()))

@@ -1,0 +1,124 @@
+"""The hourly job: a pure function from files and settings to correlations."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from codawatch.errors import InputError
+from codawatch.identity import Band, Series
+from codawatch.pipeline.components import Components, components
+from codawatch.pipeline.task import BandResult, ChannelInput, HourResult, HourTask, StationInput
+from codawatch.science.arrays import band_edges_hz
+from codawatch.science.noise.correlate import BandTrace, correlate, prepare
+from codawatch.science.noise.normalize import Processing
+from codawatch.science.noise.spectrum import HourSpectrum, hour_spectrum, usable_stretches
+from codawatch.waveforms.hour import read_hour
+
+
+def correlate_hour(task: HourTask) -> HourResult:
+    result = HourResult(task.hour, task.fingerprint, skips=[list(skip) for skip in task.skips])
+    stations = {station.station: _station(station, task, result) for station in task.stations}
+    for band in task.bands:
+        if found := _correlate_band(band, stations, task, result):
+            result.bands.append(found)
+    if not result.bands and not result.skips:
+        result.skip("network", "no two channels that the settings correlate have data")
+    return result
+
+
+def _station(station: StationInput, task: HourTask, result: HourResult) -> Components:
+    spectra = {}
+    for one in station.channels:
+        try:
+            spectra[one] = _spectrum(one, task, result)
+        except InputError as error:
+            result.skip(one.channel, str(error))
+        except Exception as error:  # whatever one channel does to us must not cost the others their hour
+            result.skip(one.channel, f"failed: {type(error).__name__}: {error}")
+    wanted = set("".join(task.correlation.components))
+    found = components(station, spectra, wanted, task.crater)
+    for reason in dict.fromkeys(found.missing.values()):
+        if names := sorted(name for name, why in found.missing.items() if why == reason and name in wanted):
+            result.skip(station.station, f"no {' or '.join(names)} component: {reason}")
+    return found
+
+
+def _spectrum(one: ChannelInput, task: HourTask, result: HourResult) -> HourSpectrum:
+    report = result.channels[str(one.channel)] = {"coverage": 0.0}
+    data = read_hour(one.channel, task.hour, one.pieces)
+    if data.bad_records:
+        report["bad_records"] = data.bad_records
+    stretches = usable_stretches(data.samples, data.valid, data.sampling_rate)
+    present = 1.0 if data.valid is None else float(data.valid.mean())
+    usable = sum(stop - start for start, stop in stretches) / len(data.samples)
+    report["coverage"] = round(usable, 4)
+    if usable < (needed := task.correlation.min_coverage):
+        cause = "gaps" if present < needed else "flat or fragmented signal"
+        raise InputError(f"{cause}: {usable:.0%} of the hour is usable, and {needed:.0%} is needed")
+    top_hz = max(band_edges_hz(band.hz)[1] for band in task.bands)
+    spectrum = hour_spectrum(data.samples, stretches, data.offset_s, top_hz)
+    if not np.isfinite(spectrum.values).all():
+        raise InputError("the samples are too large to be a seismic signal")
+    amplitudes = {str(band): float(f"{spectrum.rms(band.hz):.4g}") for band in task.bands}
+    if not any(amplitudes.values()):
+        raise InputError("flat signal: nothing is left once the trend is removed")
+    result.channels[str(one.channel)]["rms"] = amplitudes
+    return spectrum
+
+
+def _wanted_series(band: Band, stations: dict[str, Components], task: HourTask) -> Iterator[Series]:
+    for a, b in combinations(sorted(stations), 2):
+        yield from (Series(a, b, kind, band) for kind in dict.fromkeys(task.correlation.station_pairs))
+    for station in stations:
+        yield from (Series(station, station, kind, band) for kind in dict.fromkeys(task.correlation.single_station))
+
+
+class _Traces:
+    """The normalised components of one band, each made once."""
+
+    def __init__(self, stations: dict[str, Components], processing: Processing) -> None:
+        self._stations, self._processing = stations, processing
+        self._made: dict[tuple[str, str, bool], BandTrace] = {}
+
+    def get(self, station: str, component: str, whiten: bool) -> BandTrace:
+        if (station, component, whiten) not in self._made:
+            together = "RT" if component in "RT" else component
+            spectra = [self._stations[station].spectra[name] for name in together]
+            for name, trace in zip(together, prepare(spectra, self._processing, whiten), strict=True):
+                self._made[station, name, whiten] = trace
+        return self._made[station, component, whiten]
+
+
+def _correlate_band(
+    band: Band, stations: dict[str, Components], task: HourTask, result: HourResult
+) -> BandResult | None:
+    options = task.correlation
+    processing = Processing(band.hz, options.window_s, options.max_lag_s, options.normalization, options.clip_rms)
+    available = set()
+    for station, found in stations.items():
+        for name, spectrum in found.spectra.items():
+            if band.high_hz <= spectrum.nyquist_hz:
+                available.add((station, name))
+            else:
+                result.skip(station, f"{band} Hz lies above the Nyquist frequency of {spectrum.nyquist_hz:g} Hz")
+    traces, series, pairs = _Traces(stations, processing), [], []
+    for one in _wanted_series(band, stations, task):
+        a, b = (one.station_a, one.components[0]), (one.station_b, one.components[1])
+        if a in available and b in available:
+            series.append(one)
+            pairs.append((traces.get(*a, whiten=a != b), traces.get(*b, whiten=a != b)))
+    amplitudes, weights = correlate(pairs, processing)
+    good = weights >= options.min_coverage
+    for row in np.flatnonzero(~good):
+        subject = f"{series[row].station_a}_{series[row].station_b}_{series[row].components}"
+        result.skip(
+            subject,
+            f"little overlap: {weights[row]:.0%} of the hour, and {options.min_coverage:.0%} is needed",
+        )
+    if not good.any():
+        return None
+    kept = [one for one, keep in zip(series, good, strict=True) if keep]
+    return BandResult(
+        band, processing.sampling_rate, kept, weights[good], amplitudes if good.all() else amplitudes[good]
+    )

@@ -1,0 +1,106 @@
+"""The daemon's job: find what has arrived in the buffer, and do the hours that are ready."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import TypeVar
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.pipeline.hourly import correlate_hour
+from codawatch.pipeline.index import FolderIndex
+from codawatch.pipeline.plan import Planner
+from codawatch.pipeline.publish import publish
+from codawatch.pipeline.readiness import Readiness
+from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
+from codawatch.pipeline.stacking import save_hour
+from codawatch.pipeline.stations import record_stations
+from codawatch.store import catalog, progress
+from codawatch.store.database import Database
+from codawatch.waveforms.buffer import Buffer
+from codawatch.waveforms.metadata import Metadata
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+
+
+class _Stopped(Exception):
+    """The daemon is stopping; what is unfinished stays marked as due."""
+
+
+class LivePipeline:
+    def __init__(self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer) -> None:
+        self.stopping = threading.Event()
+        self._database, self._settings, self._buffer = database, settings, buffer
+        self._planner = Planner(settings, metadata)
+        self._recipe = correlation_recipe(settings).key
+        self._index = FolderIndex(database, catalog.BUFFER, settings.buffer_dir)
+        self._readiness = Readiness(settings.schedule.grace_s)
+        self._resumed = False
+        self._unpublished = True
+
+    def run_once(self) -> None:
+        """Work through all that is ready, oldest day first."""
+        with suppress(_Stopped):
+            while ready := self._ready_hours():
+                day = times.day_of(ready[0])
+                self._correlate(day, [hour for hour in ready if hour in times.hours_of(day)])
+                self._publish()
+            if self._unpublished:
+                self._publish()
+
+    def _ready_hours(self) -> list[int]:
+        touched = self._index.refresh(track=self._until_stopped)
+        if not self._resumed:
+            self._resume()
+        self._readiness.touch(touched, time.monotonic())
+        with self._database.read() as connection:
+            due = progress.hours_due(connection)
+            channels = catalog.known_channels(connection, self._settings.stations.selection)
+        return self._readiness.ready(due, channels, time.monotonic())
+
+    def _resume(self) -> None:
+        """Settings or metadata may have changed since the buffer's hours were done."""
+        with self._database.read() as connection:
+            days = catalog.days(connection, catalog.BUFFER)
+            outdated = [task.hour for day in self._until_stopped(days) for task in self._planner.tasks(connection, day)]
+        with self._database.write() as connection:
+            progress.mark_hours_due(connection, outdated)
+        self._resumed = True
+
+    def _correlate(self, day: date, hours: list[int]) -> None:
+        self._unpublished = True
+        with self._database.read() as connection:
+            tasks = self._planner.tasks(connection, day, hours)
+        for task in self._until_stopped(tasks):
+            result = correlate_hour(task)
+            with self._database.write() as connection:
+                save_hour(connection, self._settings, result, progress.ANNOUNCE)
+            count = sum(len(band.series) for band in result.bands)
+            log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
+        with self._database.write() as connection:
+            # A backfill may have done these hours first; they still arrived live.
+            progress.mark_day_due(connection, self._recipe, day, progress.ANNOUNCE)
+            progress.clear_hours_due(connection, hours)
+        self._readiness.forget(hours)
+
+    def _publish(self) -> None:
+        record_stations(self._database, self._settings, self._planner.metadata)
+        publish(self._database, self._settings, progress.ANNOUNCE, self._until_stopped)
+        expire_hourly_correlations(self._database, self._settings)
+        self._readiness.touch(
+            self._index.refresh(track=self._until_stopped), time.monotonic()
+        )  # or late records could expire unseen
+        expire_buffer(self._database, self._settings, self._buffer)
+        self._unpublished = False
+
+    def _until_stopped(self, items: Sequence[Item]) -> Iterator[Item]:
+        for item in items:
+            if self.stopping.is_set():
+                raise _Stopped
+            yield item

@@ -1,0 +1,114 @@
+"""Try everything that the daemon and a backfill depend on, and say what was found."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from codawatch.alerts.destinations import check_destinations
+from codawatch.config import Settings
+from codawatch.errors import CodawatchError, NoDataError
+from codawatch.identity import Channel, listing
+from codawatch.pipeline.plan import ambiguities
+from codawatch.pipeline.stations import load_metadata
+from codawatch.store.catalog import ChannelEntry
+from codawatch.store.database import Database
+from codawatch.waveforms.metadata import Metadata
+from codawatch.waveforms.scan import scan_file, walk
+from codawatch.waveforms.seedlink import list_channels
+
+_MOST_FILES_READ = 500
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: str
+    subject: str
+    text: str
+    exit_code: int = 0
+
+
+def findings(settings: Settings) -> Iterator[Finding]:
+    survey = _Survey(settings)
+    steps: list[tuple[str, Callable[[], str]]] = [
+        ("data folder", survey.data_folder),
+        ("database", survey.database),
+        ("metadata", survey.read_metadata),
+        *((f"server {server.address}", partial(survey.server, server.address)) for server in settings.seedlink.servers),
+        *([("archive", partial(survey.archive, settings.archive.path))] if settings.archive.path else []),
+        ("channels", survey.selection),
+        ("notifications", survey.notifications),
+    ]
+    for subject, step in steps:
+        try:
+            yield Finding("ok", subject, step())
+        except CodawatchError as error:
+            yield Finding("FAILED", subject, str(error), error.exit_code)
+        except OSError as error:
+            yield Finding("FAILED", subject, str(error), 1)
+        yield from (Finding("warning", subject, text) for text in survey.warnings)
+        survey.warnings.clear()
+
+
+class _Survey:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.warnings: list[str] = []
+        self._metadata = Metadata()
+        self._channels: dict[Channel, ChannelEntry] = {}
+
+    def data_folder(self) -> str:
+        self.settings.data_dir.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=self.settings.data_dir).close()
+        return f"{self.settings.data_dir} can be written"
+
+    def database(self) -> str:
+        with Database.open(self.settings.database_url) as database:
+            return f"{database.name} answers and is up to date"
+
+    def read_metadata(self) -> str:
+        self._metadata = load_metadata(self.settings)
+        self.warnings += self._metadata.skipped
+        return f"{len(self._metadata.stations)} stations" if self.settings.stations.metadata else "none is set"
+
+    def server(self, address: str) -> str:
+        offered = list_channels(address)
+        self._channels |= {channel: ChannelEntry(channel, 0, 1, None) for channel in offered}
+        return f"offers {len(offered)} channels"
+
+    def archive(self, folder: Path) -> str:
+        """Reads one file for each channel of an SDS tree, and a sample of any other folder."""
+        files = list(walk(folder))
+        sample = list({".".join(path.name.split(".")[:4]): path for path in sorted(files)}.values())
+        spans = [span for path in sample[:: len(sample) // _MOST_FILES_READ + 1] for span in scan_file(path).spans]
+        if not spans:
+            raise NoDataError(f"found no miniSEED or SAC among the {len(files)} files in {folder}")
+        for span in spans:
+            self._channels.setdefault(span.channel, ChannelEntry(span.channel, span.start_ns, span.end_ns, None))
+        return f"{len(files)} files in {folder}"
+
+    def selection(self) -> str:
+        selection = self.settings.stations.selection
+        if not self.settings.seedlink.servers and not self.settings.archive.path:
+            self.warnings.append("neither seedlink.servers nor archive.path is set, so no data can come in")
+        known = list(self._channels) or self._metadata.channels
+        if not known:
+            return "none could be listed"
+        selected = [channel for channel in known if channel in selection]
+        if (unmatched := selection.unmatched(known)) or not selected:
+            message = f"no channel matches {listing(unmatched or selection.patterns)}; there are {listing(known, 100)}"
+            if not selected:
+                raise NoDataError(message)
+            self.warnings.append(message)
+        if doubts := ambiguities(entry for entry in self._channels.values() if entry.channel in selection):
+            raise CodawatchError("; ".join(doubts.values()))
+        if unplaced := {c.station_id for c in selected if self._metadata.site(c.station_id) is None}:
+            self.warnings.append(f"no coordinates for {listing(unplaced)}: they get dv/v, but no ZR or ZT")
+        return f"{len(selected)} selected at {len({channel.station_id for channel in selected})} stations"
+
+    def notifications(self) -> str:
+        check_destinations(self.settings)
+        if not self.settings.notify.urls:
+            self.warnings.append("notify.urls is empty, so nobody is told of an alert")
+        return f"{len(self.settings.notify.urls)} addresses"

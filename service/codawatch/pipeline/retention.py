@@ -1,0 +1,33 @@
+"""Remove what has expired. Age is counted back from the newest data, not from the clock."""
+
+from datetime import timedelta
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.store import catalog, correlations, progress
+from codawatch.store.database import Database
+from codawatch.waveforms.buffer import Buffer
+
+
+def expire_hourly_correlations(database: Database, settings: Settings) -> None:
+    recipe = correlation_recipe(settings).key
+    with database.write() as connection:
+        if (newest := progress.newest_hour(connection, recipe)) is not None:
+            before = (newest // 24 + 1 - settings.correlation.keep_hourly_days) * 24
+            unstacked = progress.days_due(connection, None, progress.STACK)
+            correlations.drop_hours(connection, before, [hour for day in unstacked for hour in times.hours_of(day)])
+
+
+def expire_buffer(database: Database, settings: Settings, buffer: Buffer) -> None:
+    with database.read() as connection:
+        newest = progress.newest_hour(connection, correlation_recipe(settings).key)
+        # A day's file also holds the records that run over midnight.
+        needed = {times.day_of(hour - back) for hour in progress.hours_due(connection) for back in (0, 24)}
+        days = catalog.days(connection, catalog.BUFFER)
+    if newest is None:
+        return
+    oldest_kept = times.day_of(newest) - timedelta(days=settings.buffer.keep_days)
+    for day in days:
+        if day < oldest_kept and day not in needed:
+            buffer.remove_day(day)

@@ -1,0 +1,71 @@
+"""Store an hour's correlations, and stack the hours of a day."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.identity import Series
+from codawatch.pipeline.task import HourResult
+from codawatch.store import correlations, progress
+from codawatch.store.correlations import DayStack, HourBlock
+from codawatch.store.database import Database
+from codawatch.store.series import series_ids
+
+
+def save_hour(connection: Connection, settings: Settings, result: HourResult, alert_step: str) -> None:
+    """The correlations, the hour's done mark and its day's due marks, in the caller's one transaction."""
+    recipe = correlation_recipe(settings).key
+    rates = {one: band.sampling_rate for band in result.bands for one in band.series}
+    ids = register_series(connection, settings, rates)
+    for band in result.bands:
+        block = HourBlock(np.array([ids[one] for one in band.series], np.int32), band.weights, band.amplitudes)
+        correlations.save_hour(connection, recipe, result.hour, str(band.band), block)
+    report = progress.HourReport(result.hour, result.fingerprint, len(ids), result.channels, result.skips, times.now())
+    progress.save_report(connection, recipe, report)
+    if ids:
+        progress.mark_day_due(connection, recipe, times.day_of(result.hour), progress.STACK, alert_step)
+
+
+def register_series(connection: Connection, settings: Settings, rates: dict[Series, float]) -> dict[Series, int]:
+    recipes = {kind: correlation_recipe(settings, kind) for kind in {one.components for one in rates}}
+    ids: dict[Series, int] = {}
+    for recipe in {recipe.key: recipe for recipe in recipes.values()}.values():
+        its = {one: rate for one, rate in rates.items() if recipes[one.components].key == recipe.key}
+        ids |= series_ids(connection, recipe, its)
+    return ids
+
+
+def stack_hours(blocks: Iterable[tuple[int, HourBlock]]) -> list[DayStack]:
+    """The mean of each series over the hours, weighted by the share of each hour that it covers."""
+    sums: dict[int, np.ndarray] = {}
+    weights: dict[int, list[float]] = {}
+    for _, block in blocks:
+        weighted = block.amplitudes * block.weights[:, None]
+        for series_id, weight, row in zip(block.series_ids.tolist(), block.weights.tolist(), weighted, strict=True):
+            if series_id in sums:
+                sums[series_id] += row
+            else:
+                sums[series_id] = row.copy()
+            weights.setdefault(series_id, []).append(weight)
+    return [DayStack(key, len(shares), sum(shares), sums[key] / sum(shares)) for key, shares in weights.items()]
+
+
+def stack_day(database: Database, settings: Settings, day: date) -> None:
+    recipe = correlation_recipe(settings).key
+    with database.write() as connection:
+        for band in settings.band_names:
+            blocks = correlations.hour_blocks(connection, recipe, times.hours_of(day), band)
+            correlations.save_day(connection, day, stack_hours(blocks))
+        progress.clear_days_due(connection, recipe, progress.STACK, [day])
+
+
+def stack_due_days(database: Database, settings: Settings) -> None:
+    with database.read() as connection:
+        due = progress.days_due(connection, correlation_recipe(settings).key, progress.STACK)
+    for day in due:
+        stack_day(database, settings, day)

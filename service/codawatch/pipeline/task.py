@@ -1,0 +1,58 @@
+"""What an hourly job is given and what it returns. Both are plain values, so the job can run anywhere."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from codawatch.config.methods import Correlation
+from codawatch.identity import Band, Channel, Series
+from codawatch.science.arrays import Floats
+from codawatch.science.geometry import Position
+from codawatch.waveforms.hour import Piece
+from codawatch.waveforms.metadata import Sensor
+
+
+@dataclass(frozen=True)
+class ChannelInput:
+    channel: Channel
+    pieces: tuple[Piece, ...]
+    sensor: Sensor | None
+
+
+@dataclass(frozen=True)
+class StationInput:
+    station: str
+    position: Position | None
+    channels: tuple[ChannelInput, ...]
+
+
+@dataclass(frozen=True)
+class HourTask:
+    hour: int
+    fingerprint: str
+    stations: tuple[StationInput, ...]
+    correlation: Correlation
+    bands: tuple[Band, ...]
+    crater: Position | None
+    skips: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class BandResult:
+    band: Band
+    sampling_rate: float
+    series: list[Series]
+    weights: Floats
+    amplitudes: Floats
+
+
+@dataclass
+class HourResult:
+    hour: int
+    fingerprint: str
+    bands: list[BandResult] = field(default_factory=list)
+    channels: dict[str, dict[str, Any]] = field(default_factory=dict)
+    skips: list[list[str]] = field(default_factory=list)
+
+    def skip(self, subject: object, reason: str) -> None:
+        if [str(subject), reason] not in self.skips:
+            self.skips.append([str(subject), reason])

@@ -1,0 +1,45 @@
+"""Array types and the small signal helpers that several methods share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def runs(flags: Flags) -> Integers:
+    """The start and the stop of each run of true values, one run a row."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def running_mean(values: Floats, half_width: int) -> Floats:
+    """The mean over ±half_width samples along the last axis; the window shrinks at the ends."""
+    count = values.shape[-1]
+    sums = np.zeros((*values.shape[:-1], count + 1))
+    np.cumsum(values, axis=-1, dtype=np.float64, out=sums[..., 1:])
+    low = np.maximum(np.arange(count) - half_width, 0)
+    high = np.minimum(np.arange(count) + half_width + 1, count)
+    mean: Floats = ((sums[..., high] - sums[..., low]) / (high - low)).astype(values.dtype, copy=False)
+    return mean
+
+
+def ramp(fraction: Floats) -> Floats:
+    """Half a cosine: 0 up to fraction 0, 1 from fraction 1."""
+    gain: Floats = 0.5 - 0.5 * np.cos(np.pi * np.clip(fraction, 0, 1))
+    return gain
+
+
+def band_edges_hz(band_hz: tuple[float, float]) -> tuple[float, float]:
+    """Where a band's ramps reach zero. Narrower ramps would ring far into the coda."""
+    low, high = band_hz
+    return low - min(low / 2, (high - low) / 4), high + (high - low) / 4
+
+
+def band_shape(frequency_hz: Floats, band_hz: tuple[float, float]) -> Floats:
+    """1 inside the band, falling to 0 along its ramps."""
+    (low, high), (floor, ceiling) = band_hz, band_edges_hz(band_hz)
+    return ramp((frequency_hz - floor) / (low - floor)) * ramp((ceiling - frequency_hz) / (ceiling - high))

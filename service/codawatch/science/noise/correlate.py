@@ -1,0 +1,57 @@
+"""Correlate many pairs of normalised traces at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from codawatch.science.arrays import Complexes, Flags, Floats
+from codawatch.science.noise.normalize import Processing, band_bins, normalize
+from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
+
+# Enough rows for the FFT to work on several at a time, and few enough to stay in the cache.
+_BATCH = 8
+
+
+@dataclass(frozen=True)
+class BandTrace:
+    """One component, ready to correlate: the in-band spectrum of each of its windows."""
+
+    spectra: Complexes
+    usable: Flags
+
+
+def prepare(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool = True) -> list[BandTrace]:
+    """Normalise components together. Whitening would erase an autocorrelation, so turn it off for one."""
+    traces, usable = normalize(spectra, processing, whiten)
+    length, bins = _padded(processing)
+    return [BandTrace(rows[:, bins].copy(), usable) for rows in scipy.fft.rfft(traces, length)]
+
+
+def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processing) -> tuple[Floats, Floats]:
+    """c(τ) = mean of a(t)·b(t + τ), one pair a row, and the share of the hour that each pair covers.
+
+    Zero lag is in the middle, and a positive lag is a later arrival at b.
+    """
+    length, bins = _padded(processing)
+    lags = processing.max_lag_s * processing.sampling_rate
+    seconds = np.array([np.count_nonzero(a.usable & b.usable) for a, b in pairs], np.float32)
+    correlations = np.empty((len(pairs), 2 * lags + 1), np.float32)
+    cross = np.zeros((_BATCH, length // 2 + 1), np.complex64)
+    for first in range(0, len(pairs), _BATCH):
+        batch = pairs[first : first + _BATCH]
+        for row, (a, b) in zip(cross, batch, strict=False):
+            np.sum(a.spectra.conj() * b.spectra, axis=0, out=row[bins])
+        circular = scipy.fft.irfft(cross[: len(batch)], length)
+        correlations[first : first + _BATCH, :lags] = circular[:, -lags:]
+        correlations[first : first + _BATCH, lags:] = circular[:, : lags + 1]
+    correlations /= np.maximum(seconds, 1)[:, None] * processing.sampling_rate
+    return correlations, seconds / HOUR_S
+
+
+def _padded(processing: Processing) -> tuple[int, slice]:
+    """A transform long enough that no kept lag wraps around, and its bins within the band."""
+    rate = processing.sampling_rate
+    length = scipy.fft.next_fast_len((processing.window_s + processing.max_lag_s) * rate + 1, real=True)
+    return length, band_bins(processing.band_hz, length, rate)[0]

@@ -1,0 +1,113 @@
+"""Cut a band from an hour's spectrum, whiten it and even out its amplitudes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from codawatch.science.arrays import Complexes, Flags, Floats, band_edges_hz, band_shape, ramp, running_mean
+from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
+
+_RATES_HZ = (1, 2, 4, 5, 10, 16, 20, 25, 40, 50, 80, 100, 200, 250, 500)
+_TINY = np.float32(1e-30)
+
+
+@dataclass(frozen=True)
+class Processing:
+    band_hz: tuple[float, float]
+    window_s: int = 3600
+    max_lag_s: int = 120
+    normalization: str = "clip"
+    clip_rms: float = 3.0
+
+    @property
+    def sampling_rate(self) -> int:
+        """The lowest usual rate that holds the band and its upper ramp."""
+        return next(rate for rate in _RATES_HZ if rate >= 2.5 * self.band_hz[1])
+
+    @property
+    def windows(self) -> int:
+        return -(-HOUR_S // self.window_s)
+
+
+def normalize(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool) -> tuple[Floats, Flags]:
+    """Components as (component, window, sample) with unit power, and their usable seconds.
+
+    Components that are handed over together share one whitening filter and one amplitude scale.
+    """
+    rate = processing.sampling_rate
+    usable = _windowed(np.logical_and.reduce([spectrum.usable for spectrum in spectra]), processing.window_s)
+    traces = _band_windows(spectra, processing, whiten)
+    if not usable.all():
+        # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
+        traces *= np.repeat(usable, rate, axis=-1)
+    counts = np.maximum(usable.sum(axis=-1, keepdims=True) * rate, 1).astype(np.float32)
+    _even_out(traces, counts, processing)
+    traces *= 1 / (np.sqrt(_energy(traces) / counts) + _TINY)
+    return traces, usable.reshape(-1)[:HOUR_S]
+
+
+def _band_windows(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool) -> Floats:
+    rate, length = processing.sampling_rate, processing.window_s * processing.sampling_rate
+    bins, shape = band_bins(processing.band_hz, HOUR_S * rate, rate)
+    values = np.stack([spectrum.values[bins] for spectrum in spectra])
+    values *= 1 / (np.abs(values[:, ::16]).max() + _TINY)  # so that squares stay within float32
+    if whiten and processing.windows == 1:
+        return _inverse(_whitened(values, shape), bins, HOUR_S * rate)[:, None]
+    traces = _windowed(_inverse(values * shape, bins, HOUR_S * rate), length)
+    if not whiten:
+        return traces
+    edge = np.minimum(np.arange(length), np.arange(length)[::-1])
+    traces *= ramp(edge / (0.04 * length)).astype(np.float32)
+    bins, shape = band_bins(processing.band_hz, length, rate)
+    return _inverse(_whitened(scipy.fft.rfft(traces)[..., bins], shape), bins, length)
+
+
+@lru_cache(maxsize=128)
+def band_bins(band_hz: tuple[float, float], length: int, rate: int) -> tuple[slice, Floats]:
+    """The bins of a real transform that a band touches, and its gain at each."""
+    floor, ceiling = band_edges_hz(band_hz)
+    bins = slice(int(floor * length / rate), min(int(ceiling * length / rate), length // 2) + 1)
+    return bins, band_shape(np.arange(bins.start, bins.stop) * rate / length, band_hz).astype(np.float32)
+
+
+def _whitened(values: Complexes, shape: Floats) -> Complexes:
+    amplitude = np.abs(values[0]) if len(values) == 1 else np.sqrt((np.abs(values) ** 2).mean(axis=0))
+    flat: Complexes = values * (shape / (amplitude + _TINY))
+    return flat
+
+
+def _inverse(values: Complexes, bins: slice, length: int) -> Floats:
+    full = np.zeros((*values.shape[:-1], length // 2 + 1), np.complex64)
+    full[..., bins] = values
+    traces: Floats = scipy.fft.irfft(full, length, norm="forward", overwrite_x=True)
+    return traces
+
+
+def _windowed(values: np.ndarray, length: int) -> np.ndarray:
+    """Cut the last axis into windows; the last one is filled up with nothing."""
+    if missing := -values.shape[-1] % length:
+        values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, missing)])
+    return values.reshape(*values.shape[:-1], -1, length)
+
+
+def _energy(traces: Floats) -> Floats:
+    energy: Floats = np.vecdot(traces, traces)[..., None]
+    return energy
+
+
+def _even_out(traces: Floats, counts: Floats, processing: Processing) -> None:
+    if processing.normalization == "one_bit":
+        np.sign(traces, out=traces)
+        return
+    rms = np.sqrt(_energy(traces).mean(axis=0) / counts)
+    if processing.normalization == "clip":
+        limit = np.float32(processing.clip_rms) * rms
+        np.minimum(traces, limit, out=traces)
+        np.maximum(traces, -limit, out=traces)
+    else:
+        longest_period = round(processing.sampling_rate / processing.band_hz[0])
+        envelope = running_mean(np.abs(traces).mean(axis=0), longest_period)
+        traces /= envelope + np.float32(1e-3) * rms + _TINY

@@ -1,0 +1,91 @@
+"""From an hour of samples to the one spectrum that every band is cut from."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from codawatch.science.arrays import Complexes, Flags, Floats, ramp, runs
+
+HOUR_S = 3600
+FLAT_S = 1.0
+MIN_FLAT_SAMPLES = 40
+MIN_FRAGMENT_S = 10.0
+TAPER_S = 10.0
+
+
+@dataclass(frozen=True)
+class HourSpectrum:
+    """Bin k is k/3600 Hz, with time counted from the hour's start; `usable` has one flag a second."""
+
+    values: Complexes
+    usable: Flags
+    nyquist_hz: float
+
+    @property
+    def coverage(self) -> float:
+        return float(self.usable.mean())
+
+    def rms(self, band_hz: tuple[float, float]) -> float:
+        """The amplitude within a band over the usable time, in the unit of the samples."""
+        inside = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)].astype(np.complex128)
+        return float(np.sqrt(2 * np.vdot(inside, inside).real / max(self.coverage, 1 / HOUR_S)))
+
+
+def usable_stretches(samples: Floats, valid: Flags | None, sampling_rate: float) -> list[tuple[int, int]]:
+    """The first and past-the-last sample of each stretch that is present, moves, and is not a sliver."""
+    flat = _flat_stretches(samples, max(round(FLAT_S * sampling_rate), MIN_FLAT_SAMPLES))
+    if valid is None and not flat:
+        return [(0, len(samples))]
+    usable = np.ones(len(samples), bool) if valid is None else valid.copy()
+    for start, stop in flat:
+        usable[start:stop] = False
+    return [(a, b) for a, b in runs(usable).tolist() if b - a >= MIN_FRAGMENT_S * sampling_rate]
+
+
+def hour_spectrum(samples: Floats, stretches: list[tuple[int, int]], offset_s: float, top_hz: float) -> HourSpectrum:
+    """Detrend and taper each stretch on its own, and transform the hour up to `top_hz`.
+
+    `offset_s` is the time of the first sample. It is undone as a phase, so no time is rounded to a sample.
+    """
+    rate = len(samples) / HOUR_S
+    clean = np.zeros(len(samples), np.float32)
+    usable = np.zeros(HOUR_S, bool)
+    for start, stop in stretches:
+        _condition(samples[start:stop], clean[start:stop], rate)
+        usable[round(start / rate) : round(stop / rate)] = True
+    values = np.zeros(int(top_hz * HOUR_S) + 2, np.complex64)
+    kept = scipy.fft.rfft(clean, norm="forward", overwrite_x=True)[: len(values)]
+    values[: len(kept)] = kept
+    if offset_s:
+        values *= np.exp(-2j * np.pi * offset_s / HOUR_S * np.arange(len(values))).astype(np.complex64)
+    return HourSpectrum(values, usable, rate / 2)
+
+
+def _flat_stretches(samples: Floats, length: int) -> list[list[int]]:
+    # A flat stretch covers at least four of these probes, so most hours need no full search.
+    probes = samples[:: length // 4]
+    level = probes[1:] == probes[:-1]
+    if not (level[2:] & level[1:-1] & level[:-2]).any():
+        return []
+    found = runs(samples[1:] == samples[:-1]) + np.array([0, 1])
+    stretches: list[list[int]] = found[found[:, 1] - found[:, 0] >= length].tolist()
+    return stretches
+
+
+def _condition(samples: Floats, out: Floats, rate: float) -> None:
+    np.subtract(samples, np.float32(samples.mean()), out=out)
+    line = _unit_line(len(samples))
+    out -= np.float32(out @ line) * line
+    edge = min(round(TAPER_S * rate), len(samples) // 10)
+    if edge:
+        taper = ramp(np.arange(edge) / edge)
+        out[:edge] *= taper
+        out[-edge:] *= taper[::-1]
+
+
+@lru_cache(maxsize=4)
+def _unit_line(count: int) -> Floats:
+    line = np.arange(count) - (count - 1) / 2
+    return (line / max(float(np.linalg.norm(line)), 1.0)).astype(np.float32)

@@ -1,0 +1,154 @@
+"""The part of a correlation that velocity is measured on, and its value at any lag."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from codawatch.errors import ShapeError
+from codawatch.science.arrays import Floats, band_edges_hz, band_shape
+
+SIDES = ("both", "folded", "causal", "acausal")
+# Cubic interpolation between this many samples a period is exact to 1e-4.
+_FINE_SAMPLES_A_PERIOD = 24
+
+
+@dataclass(frozen=True)
+class Coda:
+    """A band and a window of lags in correlations of `length` samples, with zero lag in the middle."""
+
+    length: int
+    sampling_rate: float
+    band_hz: tuple[float, float]
+    coda_s: tuple[float, float]
+    sides: str = "both"
+    max_dvv_percent: float = 3.0
+
+    def __post_init__(self) -> None:
+        if self.length % 2 == 0:
+            raise ShapeError(
+                f"a correlation must have an odd length, with zero lag in the middle; got {self.length} samples"
+            )
+        if not 0 < self.sampling_rate < np.inf:
+            raise ShapeError(f"sampling_rate must be positive; got {self.sampling_rate}")
+        if len(self.band_hz) != 2 or not 0 < self.band_hz[0] < self.band_hz[1] <= self.sampling_rate / 2:
+            raise ShapeError(
+                f"band_hz must be (low, high), above 0 and up to the Nyquist frequency of "
+                f"{self.sampling_rate / 2:g} Hz; got {self.band_hz}"
+            )
+        if len(self.coda_s) != 2 or not 0 <= self.coda_s[0] < self.coda_s[1] <= self.max_lag_s + 1e-9:
+            raise ShapeError(
+                f"coda_s must be (start, end) within the largest lag of {self.max_lag_s:g} s; got {self.coda_s}"
+            )
+        if self.sides not in SIDES:
+            raise ShapeError(f"sides must be one of {', '.join(SIDES)}; got {self.sides!r}")
+        if not 0 < self.max_dvv_percent <= 20:
+            raise ShapeError(f"max_dvv_percent must be above 0 and at most 20; got {self.max_dvv_percent}")
+        if self.lag_s.shape[1] < 4:
+            raise ShapeError(f"coda_s = {self.coda_s} is too short to hold a wave of {self.band_hz} Hz")
+
+    @property
+    def max_lag_s(self) -> float:
+        return self.length // 2 / self.sampling_rate
+
+    @cached_property
+    def step_s(self) -> float:
+        """The spacing of `lag_s`: as many samples as can be skipped without aliasing the band."""
+        return max(int(self.sampling_rate / (2 * band_edges_hz(self.band_hz)[1])), 1) / self.sampling_rate
+
+    @cached_property
+    def lag_s(self) -> Floats:
+        """The lags in use, one side a row. They stop where a stretched lag would leave the correlation."""
+        end_s = min(self.coda_s[1], self.max_lag_s / (1 + self.max_dvv_percent / 100))
+        steps = np.arange(np.ceil(self.coda_s[0] / self.step_s - 1e-9), end_s / self.step_s + 1e-9)
+        signs = {"both": [-1.0, 1.0], "acausal": [-1.0]}.get(self.sides, [1.0])
+        return np.outer(signs, steps * self.step_s)
+
+    def window(self, correlations: Floats) -> Floats:
+        """Band-passed values at `lag_s`, as (correlation, side, lag)."""
+        positions = np.rint((self.lag_s + self.max_lag_s) * self.sampling_rate).astype(int)
+        return self._filtered(correlations, self._padded_length)[:, positions]
+
+    def continuous(self, correlations: Floats) -> "Continuous":
+        wanted = _FINE_SAMPLES_A_PERIOD * self.band_hz[1] / self.sampling_rate * self._padded_length
+        fine = scipy.fft.next_fast_len(int(wanted), real=True)
+        rate = self.sampling_rate * fine / self._padded_length
+        return Continuous(self._filtered(correlations, fine), rate, self.max_lag_s)
+
+    @cached_property
+    def _padded_length(self) -> int:
+        return int(scipy.fft.next_fast_len(self.length + 32, real=True))
+
+    @cached_property
+    def _gain(self) -> Floats:
+        return band_shape(scipy.fft.rfftfreq(self._padded_length, 1 / self.sampling_rate), self.band_hz)
+
+    def _filtered(self, correlations: Floats, length: int) -> Floats:
+        values = correlations - correlations.mean(axis=1, keepdims=True, dtype=np.float64)
+        if self.sides == "folded":
+            values = (values + values[:, ::-1]) / 2
+        values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
+        spectra = scipy.fft.rfft(values, self._padded_length, norm="forward") * self._gain
+        filtered: Floats = scipy.fft.irfft(spectra, length, norm="forward")
+        return filtered
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """Band-passed correlations, sampled finely enough to be read at any lag."""
+
+    values: Floats
+    sampling_rate: float
+    zero_lag_s: float
+
+    def at(self, lag_s: Floats) -> Floats:
+        """Values at (row, side, lag): each correlation at its own row, or the only one at every row."""
+        position = (lag_s + self.zero_lag_s) * self.sampling_rate
+        index = np.floor(position).astype(np.intp)
+        x = position - index
+        if len(self.values) > 1:
+            index = index + (np.arange(len(self.values)) * self.values.shape[1])[:, None, None]
+        a, b, c, d = (self.values.take(index + shift, mode="clip") for shift in (-1, 0, 1, 2))
+        value: Floats = b + x * (c - a / 3 - b / 2 - d / 6 + x * ((a + c) / 2 - b + x * ((d - a) / 6 + (b - c) / 2)))
+        return value
+
+
+def as_rows(values: ArrayLike, name: str, length: int | None = None) -> Floats:
+    """One correlation a row, checked for shape."""
+    try:
+        rows = (
+            np.ma.filled(values.astype(float), np.nan) if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+        )
+        if rows.dtype.kind != "f":
+            rows = rows.astype(np.float64)
+    except (TypeError, ValueError):
+        raise ShapeError(f"{name} must be an array of numbers, with rows of equal length") from None
+    if rows.ndim not in (1, 2):
+        raise ShapeError(f"{name} must be one correlation or one a row; got shape {rows.shape}")
+    if length is not None and rows.size and rows.shape[-1] != length:
+        raise ShapeError(f"{name} has shape {rows.shape}, but the reference has a length of {length} samples")
+    return np.atleast_2d(rows)
+
+
+def defects(correlations: Floats, coda: Coda) -> list[str]:
+    """Why each row cannot be measured; an empty string where it can."""
+    positions = np.rint((coda.lag_s.ravel() + coda.max_lag_s) * coda.sampling_rate).astype(int)
+    if coda.sides == "folded":
+        positions = np.concatenate([positions, coda.length - 1 - positions])
+    finite = np.isfinite(correlations).all(axis=1)
+    flat = (correlations[:, positions] == correlations[:, positions[:1]]).all(axis=1)
+    reasons: list[str] = np.where(finite, np.where(flat, "is flat", ""), "holds NaN or infinity").tolist()
+    return reasons
+
+
+def unit(windows: Floats) -> Floats:
+    """(row, side, lag) with each row scaled to a norm of 1."""
+    scaled: Floats = windows / (np.sqrt(dot(windows, windows)) + 1e-300)[:, None, None]
+    return scaled
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    products: Floats = np.vecdot(first, second).sum(axis=-1)
+    return products

@@ -1,0 +1,83 @@
+"""What a velocity measurement returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from codawatch.errors import ShapeError
+from codawatch.science.arrays import Floats
+from codawatch.science.velocity.coda import Coda, as_rows, defects
+
+_ROWS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Numbers for one correlation, arrays for several. NaN where `reason` says why."""
+
+    dvv_percent: Any
+    error_percent: Any
+    cc: Any
+    reason: Any
+    clock_error_s: Any
+
+    @property
+    def decorrelation(self) -> Any:
+        return 1 - self.cc
+
+    @classmethod
+    def missing(cls, count: int, reason: str = "") -> "Measurement":
+        dvv, error, cc, clock = np.full((4, count), np.nan)
+        return cls(dvv, error, cc, np.full(count, reason, object), clock)
+
+    def fill(self, rows: Any, part: "Measurement") -> None:
+        for name, values in vars(part).items():
+            getattr(self, name)[rows] = values
+
+    def refuse(self, rows: Any, reason: str) -> None:
+        """Withdraw dv/v from some rows. Their `cc` stays: decorrelation is news of its own."""
+        self.dvv_percent[rows] = self.error_percent[rows] = self.clock_error_s[rows] = np.nan
+        self.reason[rows] = reason
+
+
+# Given a reference and the coda, a method returns the function that measures rows against it.
+Method = Callable[[Floats, Coda], Callable[[Floats], Measurement]]
+
+
+def measure(method: Method, reference: ArrayLike, current: ArrayLike, **shape: Any) -> Measurement:
+    """Check the input, and run a method on the rows that can be measured."""
+    base = as_rows(reference, "reference")
+    if np.ndim(reference) != 1:
+        raise ShapeError(f"reference must be one correlation, a 1-D array; got shape {base.shape}")
+    rows = as_rows(current, "current", base.size or None)
+    if base.size and rows.size:
+        result = _measure_rows(method, base, rows, Coda(base.size, **shape))
+    else:
+        result = Measurement.missing(len(rows), "the correlation is empty")
+    if np.ndim(current) == 1:
+        return Measurement(*(values.tolist()[0] for values in vars(result).values()))
+    return result
+
+
+def _measure_rows(method: Method, reference: Floats, rows: Floats, coda: Coda) -> Measurement:
+    if defect := defects(reference, coda)[0]:
+        return Measurement.missing(len(rows), f"the reference {defect}")
+    result = Measurement.missing(len(rows))
+    result.reason[:] = [defect and f"the correlation {defect}" for defect in defects(rows, coda)]
+    good = np.flatnonzero(result.reason == "")
+    against = method(reference, one_sided_if_mirrored(coda, reference, rows[good[:8]]))
+    for first in range(0, len(good), _ROWS_AT_ONCE):
+        chunk = good[first : first + _ROWS_AT_ONCE]
+        result.fill(chunk, against(rows[chunk]))
+    return result
+
+
+def one_sided_if_mirrored(coda: Coda, *samples: Floats) -> Coda:
+    """The two sides of an autocorrelation are one measurement; counting both would shrink its error."""
+    mirrored = all(
+        np.abs(rows - rows[:, ::-1]).max(initial=0) <= 1e-5 * np.abs(rows).max(initial=0) for rows in samples
+    )
+    return replace(coda, sides="causal") if coda.sides == "both" and mirrored else coda

@@ -1,0 +1,117 @@
+"""Velocity change by stretching the reference until it matches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from codawatch.science.arrays import Floats
+from codawatch.science.velocity.coda import Coda, Continuous, dot, unit
+from codawatch.science.velocity.result import Measurement, measure
+from codawatch.science.velocity.uncertainty import projected_noise
+
+EDGE = "the best match lies on the edge of the search"
+_TRIALS_A_CYCLE = 8
+
+
+def stretching(
+    reference: ArrayLike,
+    current: ArrayLike,
+    *,
+    sampling_rate: float,
+    band_hz: tuple[float, float],
+    coda_s: tuple[float, float],
+    sides: str = "both",
+    max_dvv_percent: float = 3.0,
+) -> Measurement:
+    """Find the dv/v that maximises the correlation of current(t) with reference(t·(1 + dv/v)).
+
+    Correlations have an odd length and zero lag in the middle. `current` is one of them, or one a row.
+
+    >>> lag = np.arange(-1600, 1601) / 20
+    >>> def coda(t): return np.sin(3 * np.abs(t)) * np.exp(-np.abs(t) / 40)
+    >>> slower = coda(lag * 0.997)
+    >>> result = stretching(coda(lag), slower, sampling_rate=20, band_hz=(0.1, 1), coda_s=(10, 60))
+    >>> round(result.dvv_percent, 2)
+    -0.3
+    """
+    return measure(
+        lambda base, coda: Stretcher(coda.continuous(base), coda).measure,
+        reference,
+        current,
+        sampling_rate=sampling_rate,
+        band_hz=band_hz,
+        coda_s=coda_s,
+        sides=sides,
+        max_dvv_percent=max_dvv_percent,
+    )
+
+
+def trial_stretches(coda: Coda) -> Floats:
+    """Steps that move the highest frequency at the end of the coda by an eighth of a cycle."""
+    limit = coda.max_dvv_percent / 100
+    count = max(int(np.ceil(limit * _TRIALS_A_CYCLE * coda.band_hz[1] * coda.coda_s[1])), 4)
+    return np.linspace(-limit, limit, 2 * count + 1)
+
+
+def peak(cc: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """The place and height of each row's maximum, between the trials; the place is NaN on an edge."""
+    best = cc.argmax(axis=1)
+    inner = np.clip(best, 1, len(trials) - 2)
+    left, middle, right = (cc[np.arange(len(cc)), inner + shift].astype(np.float64) for shift in (-1, 0, 1))
+    # A cosine through three points follows the peak of a band-limited curve better than a parabola.
+    with np.errstate(all="ignore"):
+        turn = np.arccos(np.clip((left + right) / (2 * middle), -1, 1 - 1e-12))
+        phase = np.arctan((right - left) / (2 * middle * np.sin(turn)))
+        place = trials[inner] + phase / turn * (trials[1] - trials[0])
+        found = (best == inner) & (middle > 0)
+        return np.where(found, place, np.nan), np.minimum(np.where(found, middle / np.cos(phase), cc.max(axis=1)), 1)
+
+
+@dataclass(frozen=True)
+class Stretcher:
+    """One reference, with its stretched copies."""
+
+    reference: Continuous
+    coda: Coda
+
+    @cached_property
+    def _copies(self) -> Floats:
+        trials = trial_stretches(self.coda)
+        return self.stretched(trials).reshape(len(trials), -1)
+
+    def stretched(self, stretch: Floats) -> Floats:
+        return unit(self.reference.at(self.coda.lag_s * (1 + stretch[:, None, None])))
+
+    def search(self, windows: Floats) -> tuple[Floats, Floats]:
+        """The best stretch and its correlation coefficient, for windows of unit norm."""
+        return peak(windows.reshape(len(windows), -1) @ self._copies.T, trial_stretches(self.coda))
+
+    def measure(self, correlations: Floats) -> Measurement:
+        windows = unit(self.coda.window(correlations))
+        stretch, cc = self.search(windows)
+        result = self.refine(windows, np.nan_to_num(stretch))
+        failed = np.isnan(stretch) | np.isnan(result.dvv_percent)
+        result.cc[failed] = cc[failed]
+        result.refuse(failed, EDGE)
+        return result
+
+    def refine(self, windows: Floats, stretch: Floats) -> Measurement:
+        """One Newton step to the maximum near `stretch`, and how far noise can move that maximum."""
+        step = 0.02 / (self.coda.band_hz[1] * self.coda.coda_s[1])
+        before, model, after = (self.stretched(stretch + shift) for shift in (-step, 0, step))
+        slope = (after - before) / (2 * step)
+        curvature = dot(windows, 2 * model - before - after) / step**2
+        curvature[curvature <= 0] = np.nan
+        cc = dot(windows, model)
+        pull = dot(windows, slope)
+        change = np.clip(pull / curvature, -4 * step, 4 * step)
+        residual = windows - cc[:, None, None] * (model + np.nan_to_num(change)[:, None, None] * slope)
+        return Measurement(
+            dvv_percent=100 * (stretch + change),
+            error_percent=100 * projected_noise(slope, residual) / curvature,
+            cc=np.minimum(cc + np.nan_to_num(pull * change) / 2, 1),
+            reason=np.full(len(cc), "", object),
+            clock_error_s=np.full(len(cc), np.nan),
+        )

@@ -1,0 +1,59 @@
+"""The demo's story: quiet months, then days in which the rock slows."""
+
+import math
+import threading
+from datetime import date, timedelta
+
+from codawatch import times
+from codawatch.simulate.recordings import Feed
+from codawatch.simulate.volcano import RATE_HZ, Path, Station, Volcano
+from codawatch.waveforms.packing import pack
+from codawatch.waveforms.records import read_header
+
+CRATER = (-16.345, -70.897)
+HISTORY_DAYS = 90
+LIVE_DAYS = 4
+_DROP_PERCENT_A_DAY = -0.16
+_DEEPEST_PERCENT = -0.9
+_SECONDS_AN_HOUR = 0.25
+
+# East and north of the crater, in km.
+_LAYOUT = {"SIM1": (1.2, 1.5), "SIM2": (4.4, -0.6), "SIM3": (1.9, -4.1), "SIM4": (-2.6, -3.4)}
+_LAYOUT |= {"SIM5": (-4.5, 0.7), "SIM6": (-1.6, 4.3), "SIM7": (3.9, 4.0)}
+
+
+def place(east_km: float, north_km: float) -> tuple[float, float]:
+    return CRATER[0] + north_km / 111.2, CRATER[1] + east_km / 111.2 / math.cos(math.radians(CRATER[0]))
+
+
+def restless_volcano(first_live_day: date) -> Volcano:
+    def dvv_percent(day: date, path: Path) -> float:
+        season = 0.015 * math.sin(2 * math.pi * day.toordinal() / 365.25)
+        drop = max(_DROP_PERCENT_A_DAY * max((day - first_live_day).days + 0.5, 0), _DEEPEST_PERCENT)
+        return season + drop * (1.3 if path.components == "ZT" else 1)
+
+    stations = tuple(Station(f"XX.{name}.", place(*where), name in ("SIM1", "SIM4")) for name, where in _LAYOUT.items())
+    return Volcano(CRATER, stations, dvv_percent)
+
+
+def first_live_day() -> date:
+    return times.now().date() - timedelta(LIVE_DAYS)
+
+
+def broadcast(volcano: Volcano, feed: Feed, first_day: date, stop: threading.Event) -> None:
+    """Feed the past days in a few seconds each, then carry on in real time."""
+    hour = times.hours_of(first_day).start
+    while not stop.is_set():
+        channels = volcano.hour(hour).items()
+        records = [r for channel, samples in channels for r in pack(channel, hour * times.HOUR_NS, RATE_HZ, samples)]
+        hour += 1
+        if hour * times.HOUR_NS <= times.to_ns(times.now()):
+            feed.add(records)
+            stop.wait(_SECONDS_AN_HOUR)
+            continue
+        waiting = [(read_header(record).end_ns, record) for record in records]
+        while waiting and not stop.is_set():
+            now_ns = times.to_ns(times.now())
+            feed.add(record for end_ns, record in waiting if end_ns <= now_ns)
+            waiting = [(end_ns, record) for end_ns, record in waiting if end_ns > now_ns]
+            stop.wait(2)

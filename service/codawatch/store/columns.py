@@ -1,0 +1,49 @@
+"""Column types and statements that behave alike on PostgreSQL and SQLite."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    """SQLite forgets the zone, and PostgreSQL answers in the session's."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+def number(value: float | None, digits: int = 6) -> float | None:
+    """A value as it is stored: rounded, and NULL instead of NaN."""
+    return None if value is None or not math.isfinite(value) else round(float(value), digits) + 0.0
+
+
+def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]], replace: bool = True) -> None:
+    """Insert rows. Where the primary key exists, replace the given columns, or else keep the old row."""
+    if not rows:
+        return
+    insert: Any
+    if connection.dialect.name == "postgresql":
+        from sqlalchemy.dialects import postgresql
+
+        insert = postgresql.insert(table)
+    else:
+        from sqlalchemy.dialects import sqlite
+
+        insert = sqlite.insert(table)
+    keys = [column.name for column in table.primary_key]
+    changes = {name: insert.excluded[name] for name in rows[0] if name not in keys}
+    if replace and changes:
+        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
+    else:
+        connection.execute(insert.on_conflict_do_nothing(index_elements=keys), rows)

@@ -1,0 +1,122 @@
+"""The connection to PostgreSQL or SQLite, and its transactions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from codawatch.errors import SettingsError, StoreError
+from codawatch.store.migrate import is_current, migrate
+
+_WRITE_LOCK = 0x636F6461  # any number of our own; PostgreSQL keeps advisory locks apart by database
+_BUSY_S = 120
+_CONNECT_S = 5
+
+
+class Database:
+    """Writers take turns, so a backfill and a command can run beside the daemon."""
+
+    def __init__(self, url: str) -> None:
+        if url.startswith("sqlite") and (path := url.partition(":///")[2]):
+            self.name = path
+            self.engine = _sqlite(Path(path))
+        else:
+            address = _postgresql_address(url)
+            self.name = f"postgresql://{address.host or ''}{f':{address.port}' if address.port else ''}"
+            self.name += f"/{address.database or ''}"
+            self.engine = _postgresql(address)
+
+    @classmethod
+    def open(cls, url: str) -> Self:
+        """Connect, and bring the schema up to date."""
+        database = cls(url)
+        try:
+            database.migrate()
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def migrate(self) -> None:
+        with self.read() as connection:
+            if is_current(connection):
+                return
+        with self.write() as connection:
+            migrate(connection)
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        with self._explained(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        with self._explained(), self.engine.begin() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})")
+            yield connection
+
+    def ping(self) -> None:
+        with self.read() as connection:
+            connection.exec_driver_sql("SELECT 1")
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            raise StoreError(f"the database {self.name} failed: {cause}") from error
+        except sa.exc.TimeoutError as error:
+            raise StoreError(f"the database {self.name} has no free connection") from error
+
+
+def _sqlite(path: Path) -> sa.Engine:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingsError(f"data_dir: cannot create {path.parent}: {error.strerror}") from None
+    engine = sa.create_engine(
+        sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": _BUSY_S}, max_overflow=50
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def prepare(connection: Any, _: object) -> None:
+        # The driver's own transactions leave schema changes out; `write` begins ours.
+        connection.isolation_level = None
+        for pragma in ("page_size=16384", "journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON"):
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgresql_address(url: str) -> sa.URL:
+    try:
+        address = sa.make_url(url)
+        if address.get_backend_name() not in ("postgres", "postgresql") or "@" in (address.host or ""):
+            raise ValueError
+    except (sa.exc.ArgumentError, ValueError):
+        raise SettingsError(
+            "database.url: write postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with any @ in the "
+            "password as %40, or sqlite:///FILE"
+        ) from None
+    return address.set(drivername="postgresql+psycopg")
+
+
+def _postgresql(address: sa.URL) -> sa.Engine:
+    defaults = {"connect_timeout": _CONNECT_S, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+    options = {key: value for key, value in defaults.items() if key not in address.query}
+    return sa.create_engine(address, pool_pre_ping=True, max_overflow=25, connect_args=options)

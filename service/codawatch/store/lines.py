@@ -1,0 +1,79 @@
+"""Lines: the curves of dv/v, each for one series or the network under one recipe."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import sqlalchemy as sa
+
+from codawatch.config import Settings
+from codawatch.config.recipes import Recipe, is_wanted, network_recipe, velocity_recipe
+from codawatch.identity import Series
+from codawatch.store.series import save_recipe
+from codawatch.store.tables import lines
+
+
+@dataclass(frozen=True)
+class Line:
+    id: int
+    recipe: str
+    name: str
+    band: str
+    series_id: int | None
+    revision: int
+    open_day: date | None
+    due_from: date | None
+    problem: str | None
+
+    @property
+    def series(self) -> Series | None:
+        return None if self.series_id is None else Series.parse(self.name)
+
+
+def find_or_add(connection: sa.Connection, recipe: Recipe, name: str, band: str, series_id: int | None = None) -> Line:
+    query = sa.select(lines).where(lines.c.recipe == recipe.key, lines.c.name == name, lines.c.band == band)
+    if connection.execute(query).first() is None:
+        save_recipe(connection, recipe)
+        values = {"name": name, "band": band, "series_id": series_id, "revision": 0}
+        due_from = date.min if series_id is None else None
+        connection.execute(lines.insert().values(recipe=recipe.key, due_from=due_from, **values))
+    return Line(*connection.execute(query).one())
+
+
+def update_line(connection: sa.Connection, line: Line, **changes: object) -> None:
+    connection.execute(lines.update().where(lines.c.id == line.id).values(**changes))
+
+
+def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:
+    """A series has changed from `day` on. Lines of other recipes are marked too, for when they return."""
+    later = lines.c.due_from.is_(None) | (lines.c.due_from > day)
+    connection.execute(
+        lines.update().where(lines.c.series_id.is_(None), lines.c.band == band, later).values(due_from=day)
+    )
+
+
+def lines_of(connection: sa.Connection, recipes: Iterable[str] | None = None) -> list[Line]:
+    query = sa.select(lines) if recipes is None else sa.select(lines).where(lines.c.recipe.in_(set(recipes)))
+    return sorted((Line(*row) for row in connection.execute(query)), key=lambda line: (line.name, line.band, line.id))
+
+
+def series_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
+    """The lines of single series that these settings describe."""
+    kinds = settings.correlation.components
+    keys = {
+        (entry.band, kind): velocity_recipe(settings, entry.band, kind).key
+        for entry in settings.bands
+        for kind in kinds
+    }
+    return [
+        line
+        for line in lines_of(connection, keys.values())
+        if (one := line.series) and is_wanted(settings, one) and keys[one.band, one.components] == line.recipe
+    ]
+
+
+def network_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
+    """The network's lines, in the order of the bands."""
+    keys = {str(entry.band): network_recipe(settings, entry.band).key for entry in settings.bands}
+    found = [line for line in lines_of(connection, keys.values()) if keys.get(line.band) == line.recipe]
+    return sorted(found, key=lambda line: settings.band_names.index(line.band))

@@ -1,0 +1,165 @@
+"""The state of the volcano and of the service, for the API and the terminal."""
+
+import datetime as dt
+from typing import Literal
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.exchange.listings import AlertRow, alert_row
+from codawatch.exchange.skips import skip_rows
+from codawatch.store import catalog, lines, outbox, progress, runtime, values
+from codawatch.store.episodes import find_episodes
+
+Level = Literal["normal", "watch", "warning", "no_data"]
+
+# Yesterday's value is the newest until today has its `min_hours`.
+_CURRENT_DAYS = 1
+_ARRIVING_S = 3600
+_DAEMON_SILENT_S = 60
+
+
+class BandStatus(BaseModel):
+    band: str
+    date: dt.date | None = None
+    dvv_percent: float | None = None
+    error_percent: float | None = None
+    cc: float | None = None
+    decorrelation: float | None = None
+    provisional: bool = False
+    series_count: int | None = None
+    dvv_below: float | None = Field(None, description="The nearest threshold on a drop")
+    dvv_above: float | None = None
+    decorrelation_above: float | None = None
+    problem: str | None = Field(None, description="Why there is no value")
+
+
+class ChannelStatus(BaseModel):
+    channel: str
+    last_data: dt.datetime
+    age_s: float = Field(description="From the last sample to now")
+    received_at: dt.datetime | None = Field(description="When data last arrived over SeedLink")
+
+
+class ServerStatus(BaseModel):
+    address: str
+    connected: bool
+    packets: int = 0
+    duplicates: int = 0
+    last_packet: dt.datetime | None = None
+    error: str | None = None
+
+
+class SkipSummary(BaseModel):
+    subject: str
+    reason: str
+    hours: int
+    last: dt.datetime
+
+
+class Status(BaseModel):
+    volcano: str
+    simulated: bool
+    time: dt.datetime
+    level: Level
+    stale: bool = Field(description="The newest dv/v is older than yesterday, or there is none")
+    bands: list[BandStatus]
+    channels: list[ChannelStatus]
+    alerts: list[AlertRow] = Field(description="The open ones")
+    servers: list[ServerStatus]
+    daemon_running: bool
+    last_hour: dt.datetime | None = Field(description="The start of the newest hour that is correlated")
+    due_hours: int
+    undelivered: int = Field(description="Notifications that wait in the outbox")
+    skipped: list[SkipSummary] = Field(description="Within the last 24 hours of data")
+    problems: list[str] = Field(description="Jobs that are failing")
+
+
+def build_status(connection: Connection, settings: Settings) -> Status:
+    now, recipe = times.now(), correlation_recipe(settings).key
+    bands = _bands(connection, settings)
+    channels = [
+        ChannelStatus(
+            channel=str(entry.channel),
+            last_data=times.from_ns(entry.last_ns),
+            age_s=round((now - times.from_ns(entry.last_ns)).total_seconds(), 1),
+            received_at=entry.received_at,
+        )
+        for entry in catalog.known_channels(connection, settings.stations.selection)
+    ]
+    alerts = [alert_row(episode) for episode in find_episodes(connection, is_open=True)]
+    newest_day = max((band.date for band in bands if band.date and band.dvv_percent is not None), default=None)
+    newest_hour = progress.newest_hour(connection, recipe)
+    note = runtime.read_note(connection, "daemon")
+    daemon = note.value if note and note.age_s < _DAEMON_SILENT_S else None
+    idle = [{"address": server.address, "connected": False} for server in settings.seedlink.servers]
+    return Status(
+        volcano=settings.volcano.name,
+        simulated=settings.volcano.simulated,
+        time=now,
+        level=_level(alerts, newest_day, channels, now),
+        stale=newest_day is None or (now.date() - newest_day).days > _CURRENT_DAYS,
+        bands=bands,
+        channels=channels,
+        alerts=alerts,
+        servers=[ServerStatus.model_validate(link) for link in (daemon["servers"] if daemon else idle)],
+        daemon_running=daemon is not None,
+        last_hour=None if newest_hour is None else times.hour_start(newest_hour),
+        due_hours=len(progress.hours_due(connection)),
+        undelivered=len(outbox.waiting(connection)),
+        skipped=_skipped(connection, settings, progress.done_span(connection, recipe)[-24:]),
+        problems=daemon["problems"] if daemon else [],
+    )
+
+
+def _level(
+    alerts: list[AlertRow], newest_day: dt.date | None, channels: list[ChannelStatus], now: dt.datetime
+) -> Level:
+    """While data is arriving, "current" is judged by that data's own time, so a replay has a level too."""
+    if alerts:
+        return "warning" if any(alert.level == "warning" for alert in alerts) else "watch"
+    arriving = [c.last_data for c in channels if c.received_at and (now - c.received_at).total_seconds() < _ARRIVING_S]
+    today = min(max(arriving, default=now), now).date()
+    return "normal" if newest_day and (today - newest_day).days <= _CURRENT_DAYS else "no_data"
+
+
+def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
+    network = {line.band: line for line in lines.network_lines(connection, settings)}
+    found = []
+    for band in settings.band_names:
+        value = values.latest_value(connection, network[band].id) if band in network else None
+        if value is None:
+            problems = [line.problem for line in lines.series_lines(connection, settings) if line.band == band]
+            problem = next(filter(None, problems), "nothing has been measured with these settings yet")
+            found.append(BandStatus.model_validate({"band": band, "problem": problem} | _thresholds(settings, band)))
+        else:
+            more = {
+                "band": band,
+                "date": value.day,
+                "decorrelation": value.decorrelation,
+                "problem": value.reason,
+            }
+            found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, band)))
+    return found
+
+
+def _thresholds(settings: Settings, band: str) -> dict[str, float]:
+    nearest: dict[str, float] = {}
+    for rule in settings.rules:
+        if rule.band in (None, band):
+            key, pick = (f"{rule.metric}_below", max) if rule.direction < 0 else (f"{rule.metric}_above", min)
+            nearest[key] = pick(nearest.get(key, rule.threshold), rule.threshold)
+    return nearest
+
+
+def _skipped(connection: Connection, settings: Settings, span: range) -> list[SkipSummary]:
+    """One entry for each subject and kind of reason, with the wording of the latest."""
+    found: dict[tuple[str, str], SkipSummary] = {}
+    for row in skip_rows(connection, settings, span):
+        key = (row.subject, row.reason.partition(":")[0])
+        hours = found[key].hours + 1 if key in found else 1
+        found[key] = SkipSummary(subject=row.subject, reason=row.reason, hours=hours, last=row.time)
+    return [found[key] for key in sorted(found)]

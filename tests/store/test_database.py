@@ -1,0 +1,56 @@
+from datetime import date
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from codawatch.config.recipes import Recipe
+from codawatch.errors import StoreError
+from codawatch.identity import Series
+from codawatch.store import correlations, progress, runtime, tables
+from codawatch.store.correlations import DayStack
+from codawatch.store.database import Database
+from codawatch.store.migrate import HEAD, alembic_config
+from codawatch.store.series import series_ids
+
+from tests.support.processes import free_port
+
+
+def test_the_migrations_give_the_tables_that_the_code_expects(database_url):
+    with Database.open(database_url) as database, database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        assert ScriptDirectory.from_config(alembic_config(connection)).get_current_head() == HEAD
+
+
+def test_a_failed_transaction_leaves_nothing(database_url):
+    with Database.open(database_url) as database:
+        with pytest.raises(ZeroDivisionError), database.write() as connection:
+            progress.mark_hours_due(connection, [1, 2])
+            raise ZeroDivisionError
+        with database.read() as connection:
+            assert progress.hours_due(connection) == []
+
+
+def test_times_come_back_in_utc(database_url):
+    with Database.open(database_url) as database, database.write() as connection:
+        runtime.write_note(connection, "key", {"a": 1})
+        note = runtime.read_note(connection, "key")
+    assert note.time.utcoffset().total_seconds() == 0
+    assert 0 <= note.age_s < 600
+
+
+def test_a_daily_stack_never_gives_way_to_a_poorer_one(database_url):
+    series, day = Series.parse("XX.A._XX.B._ZZ_1-3"), date(2020, 1, 1)
+    with Database.open(database_url) as database, database.write() as connection:
+        number = series_ids(connection, Recipe("correlation", {}), {series: 10})[series]
+        for hours in (5, 24, 3):
+            correlations.save_day(connection, day, [DayStack(number, hours, hours, np.full(3, hours))])
+        assert correlations.day_amplitudes(connection, number, [day]).tolist() == [[24, 24, 24]]
+
+
+def test_an_unreachable_server_is_named_without_its_password():
+    port = free_port()
+    with pytest.raises(StoreError, match=f"127.0.0.1:{port}/volcano") as caught:
+        Database.open(f"postgresql://user:hunter2@127.0.0.1:{port}/volcano")
+    assert "hunter2" not in str(caught.value)
