@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from codawatch import times
 from codawatch.identity import Channel
-from codawatch.pipeline import executors, velocity
+from codawatch.pipeline import executors
+from codawatch.science.velocity.stretching import Stretcher
 from codawatch.waveforms.packing import pack
 
 from tests.support.processes import codawatch
@@ -41,11 +42,11 @@ def test_an_interrupted_run_resumes_and_a_finished_one_has_nothing_to_do(site, d
 def test_workers_and_days_one_at_a_time_give_the_same_numbers(site):
     config = site()
     run("backfill", config, "--workers", 2)
-    together = run("export dvv", config).rows
+    together = [list(row.values())[:11] for row in run("export dvv", config).rows]
     config = site(data_dir="other")
     for number in (2, 0, 1):
         assert run("backfill", config, "--from", day(number), "--to", day(number)).code == 0
-    assert run("export dvv", config).rows == together
+    assert [list(row.values())[:11] for row in run("export dvv", config).rows] == together
 
 
 def test_changed_settings_start_a_new_line_and_keep_the_old(site, database_url):
@@ -62,7 +63,7 @@ def test_changed_settings_start_a_new_line_and_keep_the_old(site, database_url):
 def test_a_new_day_measures_only_itself(tmp_path):
     config = write_settings(tmp_path)
     with_history(config, [0] * 5)
-    with mock.patch.object(velocity, "stretching", wraps=velocity.stretching) as spy:
+    with mock.patch.object(Stretcher, "measure", autospec=True, side_effect=Stretcher.measure) as spy:
         with_history(config, [0] * 6, first=5)
     assert [len(call.args[1]) for call in spy.call_args_list] == [1, 1, 1]
 

@@ -18,19 +18,20 @@ def part(keep):
 
 
 def exported(config, *more):
-    return codawatch("export", "dvv", "--config", config, *more).rows
+    rows = codawatch("export", "dvv", "--config", config, *more).rows
+    return [{key: value for key, value in row.items() if not key.startswith("first_")} for row in rows]
 
 
 def status(config):
     return json.loads(codawatch("status", "--json", "--config", config).out)
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_any_order_and_any_restarts_equal_one_batch(tmp_path, database_url, live, seed):
+@pytest.mark.parametrize(("seed", "dvv"), [(0, {"reference": "none"}), (1, {"stack_days": 2})])
+def test_any_order_and_any_restarts_equal_one_batch(tmp_path, database_url, live, seed, dvv):
     write_archive(tmp_path / "batch" / "sds", three_days())
-    batch = write_settings(tmp_path / "batch", archive={"path": "sds"}, dvv={"stack_days": 1 + seed})
+    batch = write_settings(tmp_path / "batch", archive={"path": "sds"}, dvv=dvv)
     assert codawatch("backfill", "--config", batch).code == 0
-    site = live(write_settings(tmp_path / "live", database_url, schedule={"grace_s": 0}, dvv={"stack_days": 1 + seed}))
+    site = live(write_settings(tmp_path / "live", database_url, schedule={"grace_s": 0}, dvv=dvv))
     order = random.Random(seed)
     for key in order.sample(list(three_days()), len(three_days())):
         site.receive({key: three_days()[key]})

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
+from codawatch import stretching
 from codawatch.errors import ShapeError
-from codawatch.science.velocity.stretching import stretching
 
 from tests.support.codas import HIGH, LAG, LOW, Coda
 

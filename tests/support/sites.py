@@ -83,3 +83,10 @@ def with_history(config, changes, first=0, **options):
     settings = load_settings(config)
     store_history(settings, volcano(changes, **options), day(len(changes)), len(changes) - first)
     return settings
+
+
+def write_stations(folder, stations=STATIONS):
+    rows = [f"{','.join(one.id.split('.')[:2])},{one.position[0]},{one.position[1]},0\n" for one in stations]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "stations.csv").write_text("network,station,latitude,longitude,elevation\n" + "".join(rows))
+    return "stations.csv"

@@ -59,6 +59,9 @@ def test_status_and_listings(config, serve):
         "2020-01-03",
         False,
     )
+    assert client.get("/api/v1/dvv/recent").json()[0]["dvv_percent"] == status["bands"][0]["last_24h_dvv_percent"]
+    assert len(client.get("/api/v1/coherence", params={"series": PAIR}).json()["cc"]) == 3
+    assert [row["current"] for row in client.get("/api/v1/recipes").json()] == [True, True]
     assert ",'=drop," in client.get("/api/v1/alerts?format=csv").text
     assert len(client.get("/api/v1/ccf", params={"series": PAIR, "date": "2020-01-02"}).json()) == 1201
 

@@ -7,18 +7,23 @@ import typer
 
 from codawatch import times
 from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, parse_day
-from codawatch.cli.output import Format, Output, TextFormat, write_rows
+from codawatch.cli.output import Format, Output, TextFormat, write_rows, write_text
 
 app = typer.Typer(help="Write results to standard output.", no_args_is_help=True, rich_markup_mode=None)
 
 Day = Annotated[date, typer.Option("--date", parser=parse_day, metavar="DAY", help="A UTC day.")]
+SeriesNames = Annotated[
+    str | None, typer.Option(metavar="ID", help="Ids with commas between, `network`, `group:NAME`.")
+]
+SeriesName = Annotated[str, typer.Option(metavar="ID", help="Such as YA.UV05.00_YA.UV06.00_ZZ_1-3.")]
 BandName = Annotated[str | None, typer.Option("--band", metavar="BAND", help="Such as 1-3.")]
 
 
 @app.command()
 def dvv(
     config: Config = DEFAULT_CONFIG,
-    series: Annotated[str | None, typer.Option(metavar="ID", help="Ids with commas between, or `network`.")] = None,
+    series: SeriesNames = None,
+    recipe: Annotated[str | None, typer.Option(metavar="KEY", help="Earlier results; see `export recipes`.")] = None,
     band: BandName = None,
     first: FirstDay = None,
     last: LastDay = None,
@@ -28,7 +33,7 @@ def dvv(
     """Daily dv/v, error, CC and decorrelation."""
     from codawatch.exchange.rows import DvvQuery, DvvRow, dvv_rows, select_lines
 
-    query = DvvQuery(series, band, *day_range(first, last))
+    query = DvvQuery(series, band, *day_range(first, last), recipe)
     with opened(config) as (settings, database), database.read() as connection:
         chosen = select_lines(connection, settings, query)
         hint = "`codawatch backfill` or `codawatch run` computes it" if not chosen else "none on those days"
@@ -38,7 +43,7 @@ def dvv(
 
 @app.command()
 def ccf(
-    series: Annotated[str, typer.Option(metavar="ID", help="Such as YA.UV05.00_YA.UV06.00_ZZ_1-3.")],
+    series: SeriesName,
     day: Day,
     stack_days: Annotated[int, typer.Option(min=1, max=36500, help="Stack this many days, ending on --date.")] = 1,
     hour: Annotated[int | None, typer.Option(min=0, max=23, help="One hour of that day instead.")] = None,
@@ -72,3 +77,58 @@ def skips(
     with opened(config) as (settings, database), database.read() as connection:
         span = processed_hours(connection, settings, *day_range(first, last))
         write_rows(SkipRow, skip_rows(connection, settings, span), kind, output)
+
+
+@app.command()
+def recent(
+    config: Config = DEFAULT_CONFIG,
+    series: SeriesNames = "network",
+    band: BandName = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """dv/v of the last 24 hours, hour by hour."""
+    from codawatch.exchange.recent import RecentRow, recent_rows
+    from codawatch.exchange.rows import DvvQuery, select_lines
+
+    query = DvvQuery(series, band)
+    with opened(config) as (settings, database), database.read() as connection:
+        rows = recent_rows(connection, select_lines(connection, settings, query), query)
+    write_rows(RecentRow, rows, kind, output, "no dv/v of the last 24 hours for these settings yet")
+
+
+@app.command("series")
+def series_list(config: Config = DEFAULT_CONFIG, kind: Format = TextFormat.CSV, output: Output = None) -> None:
+    """Each series with its grade, coda window and misfit."""
+    from codawatch.exchange.listings import SeriesRow, series_rows
+
+    with opened(config) as (settings, database), database.read() as connection:
+        write_rows(SeriesRow, series_rows(connection, settings), kind, output, "no series for these settings yet")
+
+
+@app.command()
+def recipes(config: Config = DEFAULT_CONFIG, kind: Format = TextFormat.CSV, output: Output = None) -> None:
+    """The settings behind current and earlier dv/v."""
+    from codawatch.exchange.earlier import RecipeRow, recipe_rows
+
+    with opened(config) as (settings, database), database.read() as connection:
+        write_rows(RecipeRow, recipe_rows(connection, settings), kind, output, "no dv/v is stored yet")
+
+
+@app.command("coherence")
+def coherence_matrix(
+    series: SeriesName,
+    config: Config = DEFAULT_CONFIG,
+    first: FirstDay = None,
+    last: LastDay = None,
+    output: Output = None,
+) -> None:
+    """The CC of each day with each other, for up to 400 days spread over the period."""
+    from codawatch.exchange.coherence import coherence
+    from codawatch.exchange.correlations import find_series
+    from codawatch.exchange.formats import csv_table
+
+    with opened(config) as (settings, database), database.read() as connection:
+        found = coherence(connection, settings, find_series(connection, settings, series), *day_range(first, last))
+    rows = ([day, *values] for day, values in zip(found.dates, found.cc, strict=True))
+    write_text(csv_table(["date", *map(str, found.dates)], rows), output)

@@ -39,7 +39,10 @@ def write_rows(
     if first is None and if_empty:
         raise NoDataError(if_empty)
     every = remaining if first is None else chain([first], remaining)
-    pieces = json_text(every) if kind == TextFormat.JSON else csv_text(model, every)
+    write_text(json_text(every) if kind == TextFormat.JSON else csv_text(model, every), output)
+
+
+def write_text(pieces: Iterable[str], output: Path | None) -> None:
     if output is None:
         sys.stdout.writelines(pieces)
     else:

@@ -40,7 +40,7 @@ def _show(state: "Status") -> None:
         [[a.id, a.rule, a.level, a.state, a.start, f"{a.value:.3f} ({a.band} Hz)"] for a in state.alerts],
     )
     _table(
-        ["Band (Hz)", "Day", "dv/v (%)", "Threshold", "Decorrelation", "Note"],
+        ["Band (Hz)", "Day", "dv/v (%)", "Last 24 h", "Threshold", "Decorrelation", "Note"],
         [_band(band) for band in state.bands],
     )
     _table(
@@ -56,15 +56,17 @@ def _show(state: "Status") -> None:
 
 def _band(band: "BandStatus") -> list[object]:
     dvv = None if band.dvv_percent is None else f"{band.dvv_percent:+.3f} ± {band.error_percent:.3f}"
+    recent = None if band.last_24h_dvv_percent is None else f"{band.last_24h_dvv_percent:+.3f}"
     threshold = None if band.dvv_below is None else f"{band.dvv_below:+.3f}"
     decorrelation = None if band.decorrelation is None else f"{band.decorrelation:.3f}"
     return [
         band.band,
         band.date,
         dvv,
+        recent,
         threshold,
         decorrelation,
-        band.problem or ("provisional" if band.provisional else ""),
+        band.problem or band.flag or ("provisional" if band.provisional else ""),
     ]
 
 

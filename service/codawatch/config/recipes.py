@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from codawatch.config.methods import Group
 from codawatch.config.settings import Settings
 from codawatch.identity import Band, Channel, Series
 
 NETWORK = "network"
+GROUP = "group:"
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,22 @@ def correlation_recipe(settings: Settings, components: str = "ZZ") -> Recipe:
     values = settings.correlation.model_dump(mode="json", include=shaping)
     if settings.correlation.normalization == "clip":
         values["clip_rms"] = float(settings.correlation.clip_rms)
+    if settings.correlation.reject_weak:
+        values |= settings.correlation.model_dump(include={"reject_weak", "substack_hours"})
     if set(components) & set("RT"):
         values["crater"] = settings.volcano.crater
     return Recipe("correlation", values)
 
 
 def velocity_recipe(settings: Settings, band: Band, components: str = "ZZ") -> Recipe:
-    values = json.loads(settings.dvv.model_dump_json()) | {
+    dvv = settings.dvv
+    shaping = {"method", "stack_days", "sides", "denoise", "reference", "max_dvv_percent", "min_cc"}
+    shaping |= {"reference_days", "max_error_percent", "direct_wave_km_s"}
+    if dvv.is_reference_free:
+        shaping |= {"baseline", "alpha", "beta", "long_term_alpha", "long_term_beta"}
+    if dvv.method == "mwcs":
+        shaping |= {"mwcs_window_s", "mwcs_step_s"}
+    values = dvv.model_dump(mode="json", include=shaping, exclude_none=True) | {
         "min_hours": settings.correlation.min_hours,
         "coda_s": settings.band_settings(band).coda_s,
         "correlation": correlation_recipe(settings, components).values,
@@ -50,15 +61,21 @@ def velocity_recipe(settings: Settings, band: Band, components: str = "ZZ") -> R
     return Recipe("dvv", values)
 
 
-def network_recipe(settings: Settings, band: Band) -> Recipe:
+def network_recipe(settings: Settings, band: Band, group: Group | None = None) -> Recipe:
     values = {
         "dvv": velocity_recipe(settings, band).values,
+        "network": settings.dvv.network,
         "crater": settings.volcano.crater,
         "channels": sorted(settings.stations.channels),
         "station_pairs": sorted(settings.correlation.station_pairs),
         "single_station": sorted(settings.correlation.single_station),
     }
-    return Recipe(NETWORK, values)
+    return Recipe(NETWORK, values | ({"group": sorted(group.stations)} if group else {}))
+
+
+def combined_names(settings: Settings) -> dict[str, Group | None]:
+    """The names of the lines that combine series: the network, and each group."""
+    return {NETWORK: None} | {GROUP + group.name: group for group in settings.groups}
 
 
 def is_wanted(settings: Settings, series: Series) -> bool:

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from codawatch.config import sources
 from codawatch.config.alerting import DEFAULT_RULES, Notify, Rule
 from codawatch.config.base import Location, Section
-from codawatch.config.methods import BandSettings, Correlation, Dvv
+from codawatch.config.methods import BandSettings, Correlation, Dvv, Group, Season
 from codawatch.identity import Band, listing
 
 
@@ -27,6 +27,8 @@ class Settings(Section):
     correlation: Correlation = Correlation()
     bands: tuple[BandSettings, ...] = Field(min_length=1, max_length=32)
     dvv: Dvv = Dvv()
+    season: Season = Season()
+    groups: tuple[Group, ...] = ()
     alerts: tuple[Rule, ...] = ()
     notify: Notify = Notify()
     api: sources.Api = sources.Api()
@@ -69,6 +71,7 @@ class Settings(Section):
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         _refuse_repeats("bands.hz", self.band_names)
+        _refuse_repeats("groups.name", (group.name for group in self.groups))
         _refuse_repeats("alerts.name", (rule.name for rule in self.alerts))
         for number, rule in enumerate(self.alerts, 1):
             if rule.band is not None and rule.band not in self.band_names:

@@ -46,7 +46,7 @@ channels = [
 # coda_s = [5, 40]
 
 [dvv]
-# reference = [2024-01-01, 2024-03-31]  # a quiet period: its first and last day
+# baseline = [2024-01-01, 2024-03-31]  # a quiet period in which dv/v averages zero; else the first 30 days
 
 # Rules replace the default ones.
 # [[alerts]]

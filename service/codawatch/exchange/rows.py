@@ -4,20 +4,24 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from codawatch.config import Settings
-from codawatch.config.recipes import NETWORK
+from codawatch.config.recipes import combined_names
 from codawatch.errors import UnknownNameError
 from codawatch.identity import Band, listing
-from codawatch.store import lines, values
+from codawatch.science.velocity.season import Season
+from codawatch.store import lines, seasons, values
+from codawatch.store.columns import number
 from codawatch.store.lines import Line
+from codawatch.store.values import Value
 
 
 class DvvRow(BaseModel):
     date: dt.date = Field(description="UTC day; the last one of a stack of several")
-    series: str = Field(description="A series id, or `network`")
+    series: str = Field(description="A series id, `network` or `group:NAME`")
     station_a: str | None
     station_b: str | None
     components: str | None
@@ -30,6 +34,21 @@ class DvvRow(BaseModel):
     provisional: bool = Field(description="The day is not over, so the value will change")
     reason: str | None = Field(description="Why there is no dv/v")
     series_count: int | None = Field(description="Series in a network value")
+    flag: str | None = Field(description="What to bear in mind when reading the value")
+    long_term_percent: float | None = Field(description="The reference-free inversion's long-term curve")
+    clock_error_s: float | None = Field(description="MWCS against a fixed reference: positive if station_b is late")
+    mean_percent: float | None = Field(description="The weighted mean of a network's series")
+    median_percent: float | None
+    lower_quartile_percent: float | None
+    upper_quartile_percent: float | None
+    seasonal_percent: float | None = None
+    corrected_percent: float | None = Field(None, description="dv/v less its seasonal curve")
+    quiet_low_percent: float | None = None
+    quiet_high_percent: float | None = None
+    first_dvv_percent: float | None = Field(description="As it stood when the day closed")
+    first_error_percent: float | None
+    first_cc: float | None
+    first_published_at: dt.datetime | None
 
 
 @dataclass(frozen=True)
@@ -40,6 +59,7 @@ class DvvQuery:
     band: str | None = None
     first: dt.date = dt.date.min
     last: dt.date = dt.date.max
+    recipe: str | None = None
 
 
 def known_band(settings: Settings, text: str) -> str:
@@ -53,16 +73,26 @@ def known_band(settings: Settings, text: str) -> str:
 
 
 def select_lines(connection: Connection, settings: Settings, query: DvvQuery) -> list[Line]:
+    if query.recipe:
+        return _lines_of_recipe(connection, query)
     band = query.band and known_band(settings, query.band)
     found = lines.series_lines(connection, settings)
     if query.series:
         wanted = {name.strip() for name in query.series.split(",")}
-        found += lines.network_lines(connection, settings)
-        names = {line.name for line in found} | {NETWORK}
+        found += lines.combined_lines(connection, settings)
+        names = {line.name for line in found} | set(combined_names(settings))
         if unknown := wanted - names:
             raise UnknownNameError(f"there is no series {listing(unknown, 3)}; the series are {listing(names)}")
         found = [line for line in found if line.name in wanted]
     return [line for line in found if not band or line.band == band]
+
+
+def _lines_of_recipe(connection: Connection, query: DvvQuery) -> list[Line]:
+    found = [line for line in lines.lines_of(connection) if line.recipe == query.recipe]
+    if not found:
+        raise UnknownNameError(f"there is no recipe {query.recipe!r}; `codawatch export recipes` lists them")
+    names = query.series.split(",") if query.series else [line.name for line in found]
+    return [line for line in found if line.name in names and query.band in (None, line.band)]
 
 
 def identity(line: Line) -> dict[str, str | None]:
@@ -74,8 +104,21 @@ def identity(line: Line) -> dict[str, str | None]:
 def dvv_rows(connection: Connection, chosen: list[Line], query: DvvQuery) -> Iterator[DvvRow]:
     """Sorted by day, then as the lines are."""
     names = {line.id: identity(line) for line in chosen}
+    cycles = {line_id: Season(*stored) for line_id, stored in seasons.read_seasons(connection, list(names)).items()}
     for day, by_line in values.values_by_day(connection, list(names), query.first, query.last):
         for line_id, name in names.items():
             if value := by_line.get(line_id):
                 extra = {"date": day, "decorrelation": value.decorrelation}
-                yield DvvRow.model_validate(name | value._asdict() | extra)
+                yield DvvRow.model_validate(name | value._asdict() | extra | _seasonal(cycles.get(line_id), value))
+
+
+def _seasonal(season: Season | None, value: Value) -> dict[str, float | None]:
+    if season is None:
+        return {}
+    usual = float(season.at(np.array(value.day.toordinal())))
+    return {
+        "seasonal_percent": number(usual, 5),
+        "corrected_percent": None if value.dvv_percent is None else number(value.dvv_percent - usual, 5),
+        "quiet_low_percent": number(season.level + usual - season.half_width, 5),
+        "quiet_high_percent": number(season.level + usual + season.half_width, 5),
+    }

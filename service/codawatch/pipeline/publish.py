@@ -4,6 +4,7 @@ from codawatch.alerts.engine import judge_days
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
 from codawatch.pipeline.network import update_network
+from codawatch.pipeline.seasons import update_seasons
 from codawatch.pipeline.stacking import stack_due_days
 from codawatch.pipeline.velocity import Track, update_series
 from codawatch.store import progress
@@ -16,6 +17,7 @@ def publish(database: Database, settings: Settings, alert_step: str, track: Trac
     stack_due_days(database, settings)
     update_series(database, settings, track)
     update_network(database, settings)
+    update_seasons(database, settings)
     with database.write() as connection:
         if days := progress.days_due(connection, recipe, alert_step):
             judge_days(connection, settings, days, announce=alert_step == progress.ANNOUNCE)

@@ -5,9 +5,11 @@ from datetime import timedelta
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
-from codawatch.store import catalog, correlations, progress
+from codawatch.store import catalog, correlations, progress, recent
 from codawatch.store.database import Database
 from codawatch.waveforms.buffer import Buffer
+
+_RECENT_KEPT_HOURS = 30 * 24
 
 
 def expire_hourly_correlations(database: Database, settings: Settings) -> None:
@@ -15,6 +17,7 @@ def expire_hourly_correlations(database: Database, settings: Settings) -> None:
     with database.write() as connection:
         if (newest := progress.newest_hour(connection, recipe)) is not None:
             before = (newest // 24 + 1 - settings.correlation.keep_hourly_days) * 24
+            recent.drop_recent(connection, before=newest - _RECENT_KEPT_HOURS)
             unstacked = progress.days_due(connection, None, progress.STACK)
             correlations.drop_hours(connection, before, [hour for day in unstacked for hour in times.hours_of(day)])
 

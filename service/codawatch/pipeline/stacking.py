@@ -2,19 +2,24 @@
 
 from collections.abc import Iterable
 from datetime import date
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
+from codawatch.config.methods import Correlation
 from codawatch.config.recipes import correlation_recipe
 from codawatch.identity import Series
 from codawatch.pipeline.task import HourResult
+from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store import correlations, progress
 from codawatch.store.correlations import DayStack, HourBlock
 from codawatch.store.database import Database
-from codawatch.store.series import series_ids
+from codawatch.store.series import current_series, series_ids
+
+_WEAK = "weak sub-stack: too little of it is coherent with the rest of the day"
 
 
 def save_hour(connection: Connection, settings: Settings, result: HourResult, alert_step: str) -> None:
@@ -55,13 +60,47 @@ def stack_hours(blocks: Iterable[tuple[int, HourBlock]]) -> list[DayStack]:
     return [DayStack(key, len(shares), sum(shares), sums[key] / sum(shares)) for key, shares in weights.items()]
 
 
+def stack_strong_hours(
+    blocks: Iterable[tuple[int, HourBlock]], options: Correlation
+) -> tuple[list[DayStack], list[tuple[int, int]]]:
+    """The stacks without their weak sub-stacks, and the series and first hour of each that was left out."""
+    if not options.reject_weak:
+        return stack_hours(blocks), []
+    parts: dict[int, dict[int, DayStack]] = {}
+    for number, hours in groupby(blocks, key=lambda block: block[0] // options.substack_hours):
+        for part in stack_hours(hours):
+            parts.setdefault(part.series_id, {})[number * options.substack_hours] = part
+    stacks, rejected = [], []
+    for series_id, by_hour in parts.items():
+        rows = np.array([part.amplitudes for part in by_hour.values()])
+        hours_in, weights = np.array([(part.hours, part.weight) for part in by_hour.values()]).T
+        kept = strong_substacks(rows, options.reject_weak)
+        stack = weighted_stack(rows[kept], weights[kept])
+        used, left_out = int(hours_in[kept].sum()), int(hours_in[~kept].sum())
+        stacks.append(DayStack(series_id, used, float(weights[kept].sum()), stack, left_out))
+        rejected += [(series_id, hour) for hour, keep in zip(by_hour, kept, strict=True) if not keep]
+    return stacks, rejected
+
+
 def stack_day(database: Database, settings: Settings, day: date) -> None:
-    recipe = correlation_recipe(settings).key
+    recipe, rejected = correlation_recipe(settings).key, []
     with database.write() as connection:
         for band in settings.band_names:
             blocks = correlations.hour_blocks(connection, recipe, times.hours_of(day), band)
-            correlations.save_day(connection, day, stack_hours(blocks))
+            stacks, weak = stack_strong_hours(blocks, settings.correlation)
+            correlations.save_day(connection, day, stacks)
+            rejected += weak
+        if settings.correlation.reject_weak:
+            _note_rejections(connection, settings, day, rejected)
         progress.clear_days_due(connection, recipe, progress.STACK, [day])
+
+
+def _note_rejections(connection: Connection, settings: Settings, day: date, rejected: list[tuple[int, int]]) -> None:
+    recipe, length = correlation_recipe(settings).key, settings.correlation.substack_hours
+    names = {stored.id: str(stored.series) for stored in current_series(connection, settings)}
+    for report in progress.reports(connection, recipe, times.hours_of(day)):
+        weak = [[names[key], _WEAK] for key, hour in rejected if key in names and 0 <= report.hour - hour < length]
+        progress.replace_skips(connection, recipe, report.hour, [s for s in report.skips if s[1] != _WEAK] + weak)
 
 
 def stack_due_days(database: Database, settings: Settings) -> None:

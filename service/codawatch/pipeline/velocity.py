@@ -1,103 +1,141 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
-import logging
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date, timedelta
+from dataclasses import dataclass
+from datetime import date
 
-import numpy as np
 from sqlalchemy import Connection
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe, velocity_recipe
 from codawatch.errors import NoDataError, ShapeError
-from codawatch.pipeline.history import History
-from codawatch.science.arrays import Integers
-from codawatch.science.velocity.stretching import stretching
-from codawatch.store import lines, progress, values
+from codawatch.exchange.codas import coda_of, coda_start_s
+from codawatch.exchange.history import History
+from codawatch.pipeline.fixed_reference import FixedReference
+from codawatch.pipeline.measuring import DIGITS, Measuring, Update
+from codawatch.pipeline.no_reference import NoReference
+from codawatch.pipeline.stacking import stack_strong_hours
+from codawatch.store import catalog, correlations, doublets, lines, progress, recent, values
 from codawatch.store.columns import number
+from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
 from codawatch.store.lines import Line
+from codawatch.store.recent import Recent
 from codawatch.store.series import StoredSeries, current_series
-from codawatch.store.values import Value
-
-log = logging.getLogger(__name__)
 
 Track = Callable[[Sequence[StoredSeries]], Iterable[StoredSeries]]
 
 
+@dataclass
+class _Outcome:
+    update: Update
+    last_24_hours: Recent | None = None
+    problem: str | None = None
+
+
 def update_series(database: Database, settings: Settings, track: Track = iter) -> None:
-    with database.read() as connection:
-        open_day = progress.open_day(connection, correlation_recipe(settings).key)
-        known = {line.series_id: line for line in lines.series_lines(connection, settings)}
-        due = [s for s in current_series(connection, settings) if _is_due(s, known.get(s.id), open_day)]
-    for stored in track(due):
-        with database.write() as connection:
-            _update_line(connection, settings, stored, open_day)
+    updater = _Updater(database, settings)
+    for stored in track(updater.due()):
+        updater.update(stored)
 
 
-def _is_due(stored: StoredSeries, line: Line | None, open_day: date | None) -> bool:
-    return line is None or line.revision != stored.revision or line.open_day not in (None, open_day)
+class _Updater:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings, self._recipe = database, settings, correlation_recipe(settings).key
+        with database.read() as connection:
+            self._newest_hour = progress.newest_hour(connection, self._recipe)
+            self._open_day = progress.open_day(connection, self._recipe)
+            self._stations = catalog.known_stations(connection)
+            self._lines = {line.series_id: line for line in lines.series_lines(connection, settings)}
+            self._series = current_series(connection, settings)
+        self._recent_band, self._recent_stacks = "", dict[int, DayStack]()
 
+    def due(self) -> list[StoredSeries]:
+        """Band by band, so that the last 24 hours of each are stacked once."""
+        return sorted(filter(self._is_due, self._series), key=lambda stored: stored.series.band)
 
-def _update_line(connection: Connection, settings: Settings, stored: StoredSeries, open_day: date | None) -> None:
-    one = stored.series
-    recipe = velocity_recipe(settings, one.band, one.components)
-    line = lines.find_or_add(connection, recipe, str(one), str(one.band), stored.id)
-    history = History(connection, settings, stored)
-    problem, found = None, []
-    try:
-        found = _measure(history, line, settings, stored, open_day)
-    except (NoDataError, ShapeError) as error:
-        problem = str(error)
-    if changed := values.save_values(connection, line.id, found):
-        lines.mark_combined_due(connection, line.band, min(changed))
-    provisional = next((value.day for value in found if value.provisional), None)
-    still_open = line.open_day if line.open_day == open_day else None
-    lines.update_line(connection, line, revision=stored.revision, open_day=provisional or still_open, problem=problem)
+    def update(self, stored: StoredSeries) -> None:
+        """Measure outside the write lock: ten years of one series take seconds."""
+        line = self._lines.get(stored.id) or self._new_line(stored)
+        while True:
+            with self._database.read() as connection:
+                outcome = self._measure(connection, stored, line)
+            with self._database.write() as connection:
+                if (current := lines.reread(connection, line)) == line:
+                    self._save(connection, stored, line, outcome)
+                    return
+            if current.revision > stored.revision:
+                return  # another process has stored newer results meanwhile
+            line = current
 
+    def _start_s(self, stored: StoredSeries) -> float:
+        return coda_start_s(self._settings, stored.series, self._stations)
 
-def _reference_days(history: History, settings: Settings) -> Integers:
-    period = settings.dvv.reference
-    if not history:
-        raise NoDataError(f"no day has {settings.correlation.min_hours} hours of data yet")
-    if isinstance(period, str):
-        period = (history.entries[0].day, history.entries[0].day + timedelta(settings.dvv.reference_days - 1))
-    positions = history.between(*period)
-    if not len(positions):
-        raise NoDataError(
-            f"no reference: no day from {period[0]} to {period[1]} has {settings.correlation.min_hours} hours of data"
+    def _is_due(self, stored: StoredSeries) -> bool:
+        line = self._lines.get(stored.id)
+        return (
+            line is None
+            or line.revision != stored.revision
+            or line.open_day not in (None, self._open_day)
+            or line.coda_start_s != self._start_s(stored)
         )
-    return positions
 
+    def _new_line(self, stored: StoredSeries) -> Line:
+        one = stored.series
+        with self._database.write() as connection:
+            recipe = velocity_recipe(self._settings, one.band, one.components)
+            return lines.find_or_add(connection, recipe, str(one), str(one.band), stored.id)
 
-def _measure(
-    history: History, line: Line, settings: Settings, stored: StoredSeries, open_day: date | None
-) -> list[Value]:
-    reference_days = _reference_days(history, settings)
-    due = history.changed(line.revision, line.open_day)
-    if np.isin(reference_days, due).any():
-        due = np.arange(len(history))
-    if not len(due):
-        return []
-    result = stretching(
-        history.mean(reference_days),
-        history.stacks(due),
-        sampling_rate=stored.sampling_rate,
-        band_hz=stored.series.band.hz,
-        coda_s=settings.band_settings(stored.series.band).coda_s,
-        sides=settings.dvv.sides,
-        max_dvv_percent=settings.dvv.max_dvv_percent,
-    )
-    result.refuse(result.cc < settings.dvv.min_cc, f"the correlation coefficient is below {settings.dvv.min_cc:g}")
-    return [
-        Value(
-            day=history.entries[position].day,
-            dvv_percent=number(result.dvv_percent[row]),
-            error_percent=number(result.error_percent[row]),
-            cc=number(result.cc[row]),
-            hours=history.hours(position),
-            provisional=history.entries[position].day == open_day,
-            reason=result.reason[row] or None,
+    def _measure(self, connection: Connection, stored: StoredSeries, line: Line) -> _Outcome:
+        settings = self._settings
+        try:
+            coda = coda_of(settings, stored, self._start_s(stored))
+            measuring = Measuring(settings, History(connection, settings, stored), coda, self._open_day)
+            way = (
+                NoReference(measuring, connection, line)
+                if settings.dvv.is_reference_free
+                else FixedReference(measuring)
+            )
+            afresh = line.problem is not None or line.coda_start_s != coda.coda_s[0]
+            outcome = _Outcome(way.update(measuring.due(0 if afresh else line.revision, line.open_day)))
+            stack = self._last_24_hours(connection, line.band).get(stored.id)
+            if stack and self._newest_hour is not None and stack.hours >= settings.correlation.min_hours:
+                reading = measuring.checked(way.read_apart(stack.amplitudes, times.day_of(self._newest_hour - 23)))
+                dvv, error, cc = (number(v, DIGITS) for v in (reading.dvv_percent, reading.error_percent, reading.cc))
+                outcome.last_24_hours = Recent(line.id, self._newest_hour, dvv, error, cc, stack.hours)
+        except (NoDataError, ShapeError) as error:
+            return _Outcome(Update(), problem=str(error))
+        return outcome
+
+    def _last_24_hours(self, connection: Connection, band: str) -> dict[int, DayStack]:
+        if band != self._recent_band and self._newest_hour is not None:
+            span = range(self._newest_hour - 23, self._newest_hour + 1)
+            blocks = correlations.hour_blocks(connection, self._recipe, span, band)
+            stacks, _ = stack_strong_hours(blocks, self._settings.correlation)
+            self._recent_band, self._recent_stacks = band, {stack.series_id: stack for stack in stacks}
+        return self._recent_stacks
+
+    def _save(self, connection: Connection, stored: StoredSeries, line: Line, outcome: _Outcome) -> None:
+        update = outcome.update
+        if outcome.problem:
+            changed = values.withdraw_values(connection, line.id, outcome.problem)
+        else:
+            changed = values.save_values(connection, line.id, update.values)
+        if update.doublets_from:
+            doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
+        if outcome.last_24_hours:
+            recent.save_recent(connection, outcome.last_24_hours)
+            changed.append(times.day_of(outcome.last_24_hours.hour))
+        if changed:
+            lines.mark_combined_due(connection, line.band, min(changed))
+        provisional: date | None = next((value.day for value in update.values if value.provisional), None)
+        lines.update_line(
+            connection,
+            line,
+            revision=stored.revision,
+            open_day=provisional or (line.open_day if line.open_day == self._open_day else None),
+            problem=outcome.problem,
+            coda_start_s=self._start_s(stored),
+            misfit_percent=update.misfit_percent,
         )
-        for row, position in enumerate(due)
-    ]

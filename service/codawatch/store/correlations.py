@@ -39,6 +39,7 @@ class DayStack:
     hours: int
     weight: float
     amplitudes: NDArray[np.floating]
+    rejected_hours: int = 0
 
 
 def save_hour(connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock) -> None:
@@ -78,9 +79,11 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack]) -
     """A stack never gives way to one of fewer hours, which is what remains once waveforms have expired."""
     for first in range(0, len(stacks), _IDS_AT_ONCE):
         batch = {stack.series_id: stack for stack in stacks[first : first + _IDS_AT_ONCE]}
-        old = sa.select(daily.c.series_id, daily.c.hours).where(daily.c.day == day, daily.c.series_id.in_(batch))
+        old = sa.select(daily.c.series_id, daily.c.hours + sa.func.coalesce(daily.c.rejected_hours, 0)).where(
+            daily.c.day == day, daily.c.series_id.in_(batch)
+        )
         for series_id, hours in connection.execute(old).all():
-            if hours > batch[series_id].hours:
+            if hours > batch[series_id].hours + batch[series_id].rejected_hours:
                 del batch[series_id]
         raise_revision = series.update().where(series.c.id.in_(batch)).values(revision=series.c.revision + 1)
         rows = [

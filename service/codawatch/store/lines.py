@@ -7,7 +7,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from codawatch.config import Settings
-from codawatch.config.recipes import Recipe, is_wanted, network_recipe, velocity_recipe
+from codawatch.config.recipes import NETWORK, Recipe, combined_names, is_wanted, network_recipe, velocity_recipe
 from codawatch.identity import Series
 from codawatch.store.series import save_recipe
 from codawatch.store.tables import lines
@@ -24,6 +24,8 @@ class Line:
     open_day: date | None
     due_from: date | None
     problem: str | None
+    coda_start_s: float | None
+    misfit_percent: float | None
 
     @property
     def series(self) -> Series | None:
@@ -72,8 +74,27 @@ def series_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
     ]
 
 
+def combined_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
+    """The lines of the network and of each group, in the order of the settings."""
+    keys = [
+        (name, str(entry.band), network_recipe(settings, entry.band, group).key)
+        for name, group in combined_names(settings).items()
+        for entry in settings.bands
+    ]
+    found = {(line.name, line.band, line.recipe): line for line in lines_of(connection, (key[2] for key in keys))}
+    return [found[key] for key in keys if key in found]
+
+
 def network_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
-    """The network's lines, in the order of the bands."""
-    keys = {str(entry.band): network_recipe(settings, entry.band).key for entry in settings.bands}
-    found = [line for line in lines_of(connection, keys.values()) if keys.get(line.band) == line.recipe]
-    return sorted(found, key=lambda line: settings.band_names.index(line.band))
+    return [line for line in combined_lines(connection, settings) if line.name == NETWORK]
+
+
+def members_of(line: Line, candidates: Iterable[Line], settings: Settings) -> list[Line]:
+    """The series of a combined line: in a group, those with both stations in it."""
+    group = combined_names(settings)[line.name]
+    same_band = (other for other in candidates if other.band == line.band)
+    return [m for m in same_band if group is None or (m.series and all(map(group.holds, m.series.stations)))]
+
+
+def reread(connection: sa.Connection, line: Line) -> Line:
+    return Line(*connection.execute(sa.select(lines).where(lines.c.id == line.id)).one())

@@ -57,6 +57,10 @@ def save_report(connection: sa.Connection, recipe: str, report: HourReport) -> N
     upsert(connection, hours, [vars(report) | {"recipe": recipe}])
 
 
+def replace_skips(connection: sa.Connection, recipe: str, hour: int, skips: list[list[str]]) -> None:
+    connection.execute(hours.update().where(hours.c.recipe == recipe, hours.c.hour == hour).values(skips=skips))
+
+
 def fingerprints(connection: sa.Connection, recipe: str, span: range) -> dict[int, tuple[str, int]]:
     """The fingerprint and the number of series of each hour that is done."""
     query = sa.select(hours.c.hour, hours.c.fingerprint, hours.c.series_count).where(*_within(recipe, span))

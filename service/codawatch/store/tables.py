@@ -130,6 +130,7 @@ daily_correlations = sa.Table(
     _key("series_id", Integer, sa.ForeignKey("series.id")),
     _key("day", Date),
     _column("hours", Integer),
+    _optional("rejected_hours", Integer),
     _column("weight", Double),
     _column("revision", Integer),
     _column("amplitudes", LargeBinary),
@@ -150,6 +151,8 @@ lines = sa.Table(
     _optional("open_day", Date),  # the day that holds a provisional value
     _optional("due_from", Date),  # for the network: the first day to combine again
     _optional("problem", Text),
+    _optional("coda_start_s", Double),
+    _optional("misfit_percent", Double),
     sa.UniqueConstraint("recipe", "name", "band"),
 )
 
@@ -165,6 +168,51 @@ dvv = sa.Table(
     _column("provisional", Boolean),
     _optional("reason", Text),
     _optional("series_count", Integer),
+    _optional("flag", Text),
+    _optional("long_term_percent", Double),
+    _optional("clock_error_s", Double),
+    _optional("mean_percent", Double),
+    _optional("median_percent", Double),
+    _optional("lower_quartile_percent", Double),
+    _optional("upper_quartile_percent", Double),
+    # As they stood when the day closed; later revisions leave them alone.
+    _optional("first_dvv_percent", Double),
+    _optional("first_error_percent", Double),
+    _optional("first_cc", Double),
+    _optional("first_published_at", UtcTime),
+)
+
+# The last 24 hours, as measured when `hour` was the newest.
+recent_dvv = sa.Table(
+    "recent_dvv",
+    metadata,
+    _key("line_id", Integer, sa.ForeignKey("lines.id")),
+    _key("hour", Integer),
+    _optional("dvv_percent", Double),
+    _optional("error_percent", Double),
+    _optional("cc", Double),
+    _column("hours", Integer),
+)
+
+doublets = sa.Table(
+    "doublets",
+    metadata,
+    _key("line_id", Integer, sa.ForeignKey("lines.id")),
+    _key("day", Date),
+    _column("coda", LargeBinary),  # float16
+    _column("change", LargeBinary),  # float32
+    _column("cc", LargeBinary),  # float16
+    _optional("error_percent", Double),
+    _optional("neighbour_cc", Double),
+)
+
+seasons = sa.Table(
+    "seasons",
+    metadata,
+    _key("line_id", Integer, sa.ForeignKey("lines.id")),
+    _column("cycle", LargeBinary),  # 365 float32
+    _column("level", Double),
+    _column("half_width", Double),
 )
 
 # What the network value carries from one day to the next.

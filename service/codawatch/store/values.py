@@ -1,11 +1,12 @@
 """The daily values of each line."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from codawatch import times
 from codawatch.store.columns import upsert
 from codawatch.store.tables import dvv, network_offsets
 
@@ -19,23 +20,56 @@ class Value(NamedTuple):
     provisional: bool
     reason: str | None = None
     series_count: int | None = None
+    flag: str | None = None
+    long_term_percent: float | None = None
+    clock_error_s: float | None = None
+    mean_percent: float | None = None
+    median_percent: float | None = None
+    lower_quartile_percent: float | None = None
+    upper_quartile_percent: float | None = None
+    first_dvv_percent: float | None = None
+    first_error_percent: float | None = None
+    first_cc: float | None = None
+    first_published_at: datetime | None = None
 
     @property
     def decorrelation(self) -> float | None:
         return None if self.cc is None else round(1 - self.cc, 6)
 
+    def as_first_published(self) -> "Value":
+        first = (self.first_dvv_percent, self.first_error_percent, self.first_cc)
+        return self._replace(dvv_percent=first[0], error_percent=first[1], cc=first[2])
+
 
 _COLUMNS = [dvv.c[name] for name in Value._fields]
+_REVISED = Value._fields.index("first_dvv_percent")
 
 
 def save_values(connection: sa.Connection, line_id: int, values: Sequence[Value]) -> list[date]:
-    """Write the values that differ from the stored ones, and return their days."""
+    """Write the values that differ from the stored ones, and return their days.
+
+    What stood when a day closed, or else its first measurement, is kept beside all later revisions.
+    """
     if not values:
         return []
-    stored = set(read_values(connection, line_id, values[0].day, values[-1].day))
-    changed = [value for value in values if value not in stored]
+    stored = {value.day: value for value in read_values(connection, line_id, values[0].day, values[-1].day)}
+    changed, now = [], times.now()
+    for value in values:
+        old = stored.get(value.day)
+        if old is not None and old[:_REVISED] == value[:_REVISED]:
+            continue
+        if old is None or old.provisional or old.first_dvv_percent is None:
+            changed.append(Value._make((*value[:_REVISED], value.dvv_percent, value.error_percent, value.cc, now)))
+        else:
+            changed.append(Value._make((*value[:_REVISED], *old[_REVISED:])))
     upsert(connection, dvv, [value._asdict() | {"line_id": line_id} for value in changed])
     return [value.day for value in changed]
+
+
+def withdraw_values(connection: sa.Connection, line_id: int, reason: str) -> list[date]:
+    """A line that can no longer be measured keeps its days, and what was first published for them."""
+    old = read_values(connection, line_id)
+    return save_values(connection, line_id, [Value(v.day, None, None, None, v.hours, False, reason) for v in old])
 
 
 def read_values(
@@ -94,3 +128,26 @@ def save_offsets(connection: sa.Connection, line_id: int, offsets: dict[date, di
 def count_values(connection: sa.Connection, line_ids: Sequence[int], first: date, last: date) -> int:
     within = (dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))
     return connection.execute(sa.select(sa.func.count()).where(*within)).scalar_one()
+
+
+def quality(connection: sa.Connection, line_id: int, first: date, last: date) -> tuple[int, float | None]:
+    """The days that have dv/v, and the mean CC."""
+    query = sa.select(sa.func.count(dvv.c.dvv_percent), sa.func.avg(dvv.c.cc))
+    days, mean_cc = connection.execute(query.where(dvv.c.line_id == line_id, dvv.c.day.between(first, last))).one()
+    return days, mean_cc
+
+
+def dvv_history(connection: sa.Connection, line_id: int) -> list[tuple[date, float]]:
+    """The day and dv/v of each closed day that has one."""
+    known = (dvv.c.line_id == line_id, dvv.c.dvv_percent.is_not(None), ~dvv.c.provisional)
+    query = sa.select(dvv.c.day, dvv.c.dvv_percent).where(*known).order_by(dvv.c.day)
+    return [(day, value) for day, value in connection.execute(query)]
+
+
+def closed_summary(connection: sa.Connection, line_id: int) -> tuple[int, float]:
+    """Two numbers that change when a closed day is added or revised."""
+    query = sa.select(sa.func.count(), sa.func.sum(dvv.c.dvv_percent)).where(
+        dvv.c.line_id == line_id, ~dvv.c.provisional
+    )
+    count, total = connection.execute(query).one()
+    return count, round(total or 0, 7)

@@ -11,7 +11,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
 from codawatch.exchange.listings import AlertRow, alert_row
 from codawatch.exchange.skips import skip_rows
-from codawatch.store import catalog, lines, outbox, progress, runtime, values
+from codawatch.store import catalog, lines, outbox, progress, recent, runtime, values
 from codawatch.store.episodes import find_episodes
 
 Level = Literal["normal", "watch", "warning", "no_data"]
@@ -31,6 +31,9 @@ class BandStatus(BaseModel):
     decorrelation: float | None = None
     provisional: bool = False
     series_count: int | None = None
+    flag: str | None = None
+    last_24h_dvv_percent: float | None = None
+    last_24h_error_percent: float | None = None
     dvv_below: float | None = Field(None, description="The nearest threshold on a drop")
     dvv_above: float | None = None
     decorrelation_above: float | None = None
@@ -128,6 +131,8 @@ def _level(
 
 def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
     network = {line.band: line for line in lines.network_lines(connection, settings)}
+    hour = progress.newest_hour(connection, correlation_recipe(settings).key) or 0
+    last_24h = recent.read_recent(connection, [line.id for line in network.values()], range(hour, hour + 1))
     found = []
     for band in settings.band_names:
         value = values.latest_value(connection, network[band].id) if band in network else None
@@ -136,12 +141,14 @@ def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
             problem = next(filter(None, problems), "nothing has been measured with these settings yet")
             found.append(BandStatus.model_validate({"band": band, "problem": problem} | _thresholds(settings, band)))
         else:
-            more = {
+            more: dict[str, object] = {
                 "band": band,
                 "date": value.day,
                 "decorrelation": value.decorrelation,
                 "problem": value.reason,
             }
+            for one in (one for one in last_24h if one.line_id == network[band].id):
+                more |= {"last_24h_dvv_percent": one.dvv_percent, "last_24h_error_percent": one.error_percent}
             found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, band)))
     return found
 

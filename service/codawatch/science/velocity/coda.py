@@ -27,18 +27,24 @@ class Coda:
     max_dvv_percent: float = 3.0
 
     def __post_init__(self) -> None:
+        for name in ("band_hz", "coda_s"):
+            try:
+                low, high = map(float, getattr(self, name))
+            except (TypeError, ValueError):
+                raise ShapeError(f"{name} must be two numbers; got {getattr(self, name)!r}") from None
+            object.__setattr__(self, name, (low, high))
         if self.length % 2 == 0:
             raise ShapeError(
                 f"a correlation must have an odd length, with zero lag in the middle; got {self.length} samples"
             )
         if not 0 < self.sampling_rate < np.inf:
             raise ShapeError(f"sampling_rate must be positive; got {self.sampling_rate}")
-        if len(self.band_hz) != 2 or not 0 < self.band_hz[0] < self.band_hz[1] <= self.sampling_rate / 2:
+        if not 0 < self.band_hz[0] < self.band_hz[1] <= self.sampling_rate / 2:
             raise ShapeError(
                 f"band_hz must be (low, high), above 0 and up to the Nyquist frequency of "
                 f"{self.sampling_rate / 2:g} Hz; got {self.band_hz}"
             )
-        if len(self.coda_s) != 2 or not 0 <= self.coda_s[0] < self.coda_s[1] <= self.max_lag_s + 1e-9:
+        if not 0 <= self.coda_s[0] < self.coda_s[1] <= self.max_lag_s + 1e-9:
             raise ShapeError(
                 f"coda_s must be (start, end) within the largest lag of {self.max_lag_s:g} s; got {self.coda_s}"
             )

@@ -8,6 +8,7 @@ from codawatch.science.arrays import Floats
 
 MIN_ERROR_PERCENT = 1e-4
 _HUBER = 2.0
+_MEDIAN_ERROR = 1.25  # against that of the mean, for normal noise
 _MEMORY_DAYS = 15
 
 
@@ -15,6 +16,7 @@ _MEMORY_DAYS = 15
 class Combined:
     dvv_percent: float
     error_percent: float
+    mean_percent: float
     median_percent: float
     lower_quartile_percent: float
     upper_quartile_percent: float
@@ -34,7 +36,7 @@ def robust_mean(values: Floats, errors: Floats) -> tuple[float, float]:
     return mean, float(np.sqrt(max(excess, 1.0) / weights.sum()))
 
 
-def combine(values: Floats, errors: Floats, offsets: Floats) -> tuple[Combined, Floats]:
+def combine(values: Floats, errors: Floats, offsets: Floats, by_median: bool = False) -> tuple[Combined, Floats]:
     """A day's value from the series that are not NaN, and the offsets to hand to the next day.
 
     `offsets` holds how far each series has lately stood from the rest (NaN for one never seen). Taking
@@ -43,16 +45,19 @@ def combine(values: Floats, errors: Floats, offsets: Floats) -> tuple[Combined, 
     present = np.isfinite(values)
     known = present & np.isfinite(offsets)
     offsets = offsets.copy()
+    aligned = (values - offsets)[known] if known.any() else values[present]
+    mean, error = robust_mean(aligned, errors[known if known.any() else present])
     if known.any():
-        mean, error = robust_mean((values - offsets)[known], errors[known])
-        departure = (values - offsets)[known] - mean
+        departure = aligned - mean
         misfit = np.abs(departure) / np.maximum(errors[known], MIN_ERROR_PERCENT)
         agreeing = misfit <= 4 * max(float(np.median(misfit)), 1.0)
         # The offsets only trade among themselves, so they cannot absorb a change or let the mean drift.
         offsets[known] += (departure - departure[agreeing].mean()) / _MEMORY_DAYS
         offsets[present & ~known] = values[present & ~known] - mean
     else:
-        mean, error = robust_mean(values[present], errors[present])
         offsets[present] = 0
     lower, median, upper = np.percentile(values[present], [25, 50, 75]).tolist()
-    return Combined(mean, error, median, lower, upper), offsets
+    if by_median:
+        centre, spread = float(np.median(aligned)), error * (_MEDIAN_ERROR if len(aligned) > 2 else 1)
+        return Combined(centre, spread, mean, median, lower, upper), offsets
+    return Combined(mean, error, mean, median, lower, upper), offsets

@@ -80,4 +80,4 @@ def one_sided_if_mirrored(coda: Coda, *samples: Floats) -> Coda:
     mirrored = all(
         np.abs(rows - rows[:, ::-1]).max(initial=0) <= 1e-5 * np.abs(rows).max(initial=0) for rows in samples
     )
-    return replace(coda, sides="causal") if coda.sides == "both" and mirrored else coda
+    return replace(coda, sides="folded") if coda.sides == "both" and mirrored else coda

@@ -1,12 +1,13 @@
 """Velocity change by stretching the reference until it matches."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from codawatch.science.arrays import Floats
+from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.coda import Coda, Continuous, dot, unit
 from codawatch.science.velocity.result import Measurement, measure
 from codawatch.science.velocity.uncertainty import projected_noise
@@ -65,8 +66,28 @@ def peak(cc: Floats, trials: Floats) -> tuple[Floats, Floats]:
         turn = np.arccos(np.clip((left + right) / (2 * middle), -1, 1 - 1e-12))
         phase = np.arctan((right - left) / (2 * middle * np.sin(turn)))
         place = trials[inner] + phase / turn * (trials[1] - trials[0])
-        found = (best == inner) & (middle > 0)
-        return np.where(found, place, np.nan), np.minimum(np.where(found, middle / np.cos(phase), cc.max(axis=1)), 1)
+        found = (best == inner) & (middle > 0) & (left + right > 0)
+        height = np.where(found, middle / np.cos(phase), cc.max(axis=1))
+        return np.where(found, place, np.nan), np.minimum(height, 1)
+
+
+def stretched_copies(reference: Continuous, coda: Coda, shift_s: float = 0.0) -> Floats:
+    """The reference under each trial stretch, one a row. Linear interpolation is enough for a search."""
+    index, fraction = _trial_positions(coda, reference.sampling_rate)
+    values = reference.values[0].astype(np.float32)
+    if shift_s:
+        values = np.roll(values, round(shift_s * reference.sampling_rate))
+    copies: Floats = np.diff(values).take(index, mode="clip")
+    copies *= fraction
+    copies += values.take(index, mode="clip")
+    copies /= np.sqrt(np.vecdot(copies, copies))[:, None] + np.float32(1e-30)
+    return copies
+
+
+@lru_cache(maxsize=8)
+def _trial_positions(coda: Coda, fine_rate: float) -> tuple[Integers, Floats]:
+    position = (np.outer(1 + trial_stretches(coda), coda.lag_s) + coda.max_lag_s) * fine_rate
+    return position.astype(np.intp), (position % 1).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -78,40 +99,41 @@ class Stretcher:
 
     @cached_property
     def _copies(self) -> Floats:
-        trials = trial_stretches(self.coda)
-        return self.stretched(trials).reshape(len(trials), -1)
+        return stretched_copies(self.reference, self.coda)
 
     def stretched(self, stretch: Floats) -> Floats:
         return unit(self.reference.at(self.coda.lag_s * (1 + stretch[:, None, None])))
 
     def search(self, windows: Floats) -> tuple[Floats, Floats]:
         """The best stretch and its correlation coefficient, for windows of unit norm."""
-        return peak(windows.reshape(len(windows), -1) @ self._copies.T, trial_stretches(self.coda))
+        flat = windows.reshape(len(windows), -1)
+        return peak(flat @ self._copies.T.astype(flat.dtype, copy=False), trial_stretches(self.coda))
 
     def measure(self, correlations: Floats) -> Measurement:
         windows = unit(self.coda.window(correlations))
         stretch, cc = self.search(windows)
-        result = self.refine(windows, np.nan_to_num(stretch))
+        result = refine(self.stretched, windows, np.nan_to_num(stretch), self.coda)
         failed = np.isnan(stretch) | np.isnan(result.dvv_percent)
         result.cc[failed] = cc[failed]
         result.refuse(failed, EDGE)
         return result
 
-    def refine(self, windows: Floats, stretch: Floats) -> Measurement:
-        """One Newton step to the maximum near `stretch`, and how far noise can move that maximum."""
-        step = 0.02 / (self.coda.band_hz[1] * self.coda.coda_s[1])
-        before, model, after = (self.stretched(stretch + shift) for shift in (-step, 0, step))
-        slope = (after - before) / (2 * step)
-        curvature = dot(windows, 2 * model - before - after) / step**2
-        curvature[curvature <= 0] = np.nan
-        cc = dot(windows, model)
-        pull = dot(windows, slope)
-        change = np.clip(pull / curvature, -4 * step, 4 * step)
-        residual = windows - cc[:, None, None] * (model + np.nan_to_num(change)[:, None, None] * slope)
-        return Measurement(
-            dvv_percent=100 * (stretch + change),
-            error_percent=100 * projected_noise(slope, residual) / curvature,
-            cc=np.minimum(cc + np.nan_to_num(pull * change) / 2, 1),
-            reason=np.full(len(cc), "", object),
-            clock_error_s=np.full(len(cc), np.nan),
-        )
+
+def refine(stretched: Callable[[Floats], Floats], windows: Floats, stretch: Floats, coda: Coda) -> Measurement:
+    """One Newton step to the maximum near `stretch`, and how far noise can move that maximum."""
+    step = 0.02 / (coda.band_hz[1] * coda.coda_s[1])
+    before, model, after = (stretched(stretch + shift) for shift in (-step, 0, step))
+    slope = (after - before) / (2 * step)
+    curvature = dot(windows, 2 * model - before - after) / step**2
+    curvature[curvature <= 0] = np.nan
+    cc = dot(windows, model)
+    pull = dot(windows, slope)
+    change = np.clip(pull / curvature, -4 * step, 4 * step)
+    residual = windows - cc[:, None, None] * (model + np.nan_to_num(change)[:, None, None] * slope)
+    return Measurement(
+        dvv_percent=100 * (stretch + change),
+        error_percent=100 * projected_noise(slope, residual) / curvature,
+        cc=np.minimum(cc + np.nan_to_num(pull * change) / 2, 1),
+        reason=np.full(len(cc), "", object),
+        clock_error_s=np.full(len(cc), np.nan),
+    )

@@ -4,6 +4,10 @@ import numpy as np
 import scipy.fft
 
 from codawatch.science.arrays import Floats, running_mean
+from codawatch.science.velocity.coda import Coda
+
+# The fit has absorbed part of the very noise that moves it; on simulated codas, this much.
+_ABSORBED = 1.04
 
 
 def projected_noise(kernel: Floats, residual: Floats) -> Floats:
@@ -18,5 +22,14 @@ def projected_noise(kernel: Floats, residual: Floats) -> Floats:
     length = scipy.fft.next_fast_len(count, real=True)
     noise = running_mean(np.abs(scipy.fft.rfft(residual / envelope, length)) ** 2, 3) / count
     gain = np.abs(scipy.fft.rfft(kernel * envelope, length)) ** 2
-    deviation: Floats = np.sqrt(2 / length * np.maximum((noise * gain).sum(axis=(1, 2)), 0))
+    deviation: Floats = _ABSORBED * np.sqrt(2 / length * np.maximum((noise * gain).sum(axis=(1, 2)), 0))
     return deviation
+
+
+def weaver_error_percent(cc: float, coda: Coda) -> float:
+    """Weaver's formula, for when no fit leaves a residual to read."""
+    low, high = coda.band_hz
+    cc = min(max(cc, 0.01), 1.0)
+    start_s, end_s = np.abs(coda.lag_s[0, [0, -1]])
+    lever = len(coda.lag_s) * (np.pi * (low + high)) ** 2 * (end_s**3 - start_s**3)
+    return float(100 * np.sqrt(1 - cc**2) / (2 * cc) * np.sqrt(6 * np.sqrt(np.pi / 2) / (high - low) / lever))

@@ -5,8 +5,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from codawatch.config.recipes import NETWORK
+from codawatch.exchange.coherence import MAX_DAYS, Coherence, coherence
 from codawatch.exchange.correlations import CorrelationRow, daily_stack, find_series
+from codawatch.exchange.earlier import RecipeRow, recipe_rows
 from codawatch.exchange.listings import SeriesRow, series_rows
+from codawatch.exchange.recent import RecentRow, recent_rows
 from codawatch.exchange.rows import DvvQuery, DvvRow, dvv_rows, select_lines
 from codawatch.store.values import count_values
 from codawatch.web.context import CSV_TOO, Context, Format, Text, Within, refuse_too_many, table
@@ -22,13 +26,43 @@ def series(context: Context, kind: Format = "json") -> Response:
 
 
 @router.get("/dvv", response_model=list[DvvRow], responses=CSV_TOO)
-def dvv(context: Context, period: Within, series: Text = None, band: Text = None, kind: Format = "json") -> Response:
-    """Daily values, sorted by day. `series` takes ids separated by commas, or `network`."""
-    query = DvvQuery(series, band, period.first, period.last)
+def dvv(
+    context: Context, period: Within, series: Text = None, band: Text = None, recipe: Text = None, kind: Format = "json"
+) -> Response:
+    """Daily values, sorted by day. `series` takes ids separated by commas, `network` or `group:NAME`."""
+    query = DvvQuery(series, band, period.first, period.last, recipe)
     with context.database.read() as connection:
         chosen = select_lines(connection, context.settings, query)
         refuse_too_many(count_values(connection, [line.id for line in chosen], query.first, query.last))
         return table(DvvRow, dvv_rows(connection, chosen, query), kind)
+
+
+@router.get("/dvv/recent", response_model=list[RecentRow], responses=CSV_TOO)
+def recent(context: Context, period: Within, series: Text = None, band: Text = None, kind: Format = "json") -> Response:
+    """dv/v of the last 24 hours, hour by hour; of the network unless `series` is given."""
+    query = DvvQuery(series or NETWORK, band, period.first, period.last)
+    with context.database.read() as connection:
+        return table(RecentRow, recent_rows(connection, select_lines(connection, context.settings, query), query), kind)
+
+
+@router.get("/recipes", response_model=list[RecipeRow], responses=CSV_TOO)
+def recipes(context: Context, kind: Format = "json") -> Response:
+    """The settings behind current and earlier results. `/dvv?recipe=` gives those results."""
+    with context.database.read() as connection:
+        return table(RecipeRow, recipe_rows(connection, context.settings), kind)
+
+
+@router.get("/coherence")
+def coherence_matrix(
+    context: Context,
+    period: Within,
+    series: Annotated[str, Query(max_length=200)],
+    days: Annotated[int, Query(ge=1, le=MAX_DAYS)] = 200,
+) -> Coherence:
+    """The CC of each day with each other; a longer period is thinned to `days`."""
+    with context.database.read() as connection:
+        stored = find_series(connection, context.settings, series)
+        return coherence(connection, context.settings, stored, period.first, period.last, days)
 
 
 @router.get("/ccf", response_model=list[CorrelationRow], responses=CSV_TOO)

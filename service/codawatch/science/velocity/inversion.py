@@ -1,0 +1,141 @@
+"""From doublets to a velocity curve with no reference day (Gómez-García et al., 2018)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from codawatch.errors import NoDataError, ShapeError
+from codawatch.science.arrays import Flags, Floats, Integers
+from codawatch.science.velocity.graph import Graph, prior_precision
+
+UNLINKED = "no other day resembles it enough to be measured against"
+UNKNOWN_OFFSET = "offset unknown: these days do not resemble the earlier ones, and are joined on with no step"
+WEAK_OFFSET = "offset doubtful: these days resemble the earlier ones only weakly"
+
+# Two days are of a kind if their CC reaches this share of what each has with its own neighbours.
+_ALIKE = 0.6
+_NEAR = 3
+_JOIN_DAYS = 5
+_SURE_STEP = 3.5
+
+
+@dataclass(frozen=True)
+class Prior:
+    """α weighs the prior against the doublets; β is its correlation length in days."""
+
+    alpha: float = 0.0
+    beta: float = 5.0
+    long_term_alpha: float = 1000.0
+    long_term_beta: float = 1000.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.alpha < 1e12 and 0 <= self.long_term_alpha < 1e12):
+            raise ShapeError(f"alpha must be 0 or more; got {self.alpha} and {self.long_term_alpha}")
+        if not (0 < self.beta < 1e7 and 0 < self.long_term_beta < 1e7):
+            raise ShapeError(f"beta must be a positive number of days; got {self.beta} and {self.long_term_beta}")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One entry a day. Days of one `segment` have a known offset from each other; `flag` marks the later segments."""
+
+    dvv_percent: Floats
+    error_percent: Floats
+    long_term_percent: Floats
+    segment: Integers
+    flag: np.ndarray
+    misfit_percent: float
+
+
+def invert(graph: Graph, days: Integers, errors: Floats, prior: Prior, baseline: tuple[int, int] | int) -> Curve:
+    """`errors` is each day's own. The curve averages zero over `baseline`: two day numbers, or a count of days."""
+    linked = (graph.degrees() > 0) | (graph.count == 1)
+    zero_days = _baseline_days(days, linked, baseline)
+    model = graph.solve(days)
+    graph = _without_outliers(graph, model)
+    model = graph.solve(days)
+    misfit = float(np.abs(graph.residuals(model)).mean()) if len(graph.change) else np.nan
+    shifts, segment, flag = _join_segments(graph, model, errors, linked)
+    graph = replace(graph, change=graph.change + shifts[graph.later] - shifts[graph.former])
+    model += shifts
+    long_term = graph.solve(days, prior.long_term_alpha, prior.long_term_beta) if prior.long_term_alpha else model
+    if prior.alpha:
+        model = graph.solve(days, prior.alpha, prior.beta)
+        errors = errors * _noise_kept(graph, days, prior)
+    if not linked.any():
+        nothing = np.full(graph.count, np.nan)
+        return Curve(nothing, nothing, nothing, segment, flag, misfit)
+    # The long-term curve takes the level of the short-term one, which is then tied to the baseline.
+    long_term = long_term + (model - long_term)[linked].mean()
+    zero = np.average(model[zero_days], weights=(shares := _shares(errors[zero_days])))
+    variance = errors**2 + np.sum((shares * errors[zero_days]) ** 2)
+    variance[zero_days] -= 2 * shares * errors[zero_days] ** 2
+    dvv, long_term = (np.where(linked, 100 * np.expm1((values - zero) / 100), np.nan) for values in (model, long_term))
+    return Curve(dvv, np.where(linked, np.sqrt(np.maximum(variance, 0)), np.nan), long_term, segment, flag, misfit)
+
+
+def _baseline_days(days: Integers, linked: Flags, baseline: tuple[int, int] | int) -> Flags:
+    if not linked.any():
+        return linked
+    first, last = (days[linked][0], days[linked][0] + baseline - 1) if isinstance(baseline, int) else baseline
+    inside: Flags = linked & (days >= first) & (days <= last)
+    if not inside.any():
+        raise NoDataError("no reference: no day of the baseline period could be measured")
+    return inside
+
+
+def _shares(errors: Floats) -> Floats:
+    """Equal, except that a day much noisier than the rest counts less."""
+    weights = 1 / np.maximum(errors, 2 * np.median(errors) + 1e-12) ** 2
+    shares: Floats = weights / weights.sum()
+    return shares
+
+
+def _without_outliers(graph: Graph, model: Floats) -> Graph:
+    """A doublet that skipped a cycle contradicts all the others."""
+    if not len(graph.change):
+        return graph
+    misfit = np.abs(graph.residuals(model)) * np.sqrt(graph.weights)
+    limit = 6 * max(float(np.median(misfit)), 1e-3)
+    return replace(graph, weights=graph.weights * (limit / np.maximum(misfit, limit)) ** 2)
+
+
+def _kinds(graph: Graph) -> Integers:
+    """Tremor makes days that resemble each other well and the rest poorly: another kind of correlation."""
+    near, best = graph.later - graph.former <= _NEAR, np.zeros(graph.count, np.float32)
+    for ends in (graph.later, graph.former):
+        np.maximum.at(best, ends[near], graph.cc[near])
+    # A noisy day resembles both kinds equally poorly, so it must not be the bridge between them.
+    return graph.only(graph.cc >= _ALIKE * np.maximum(best[graph.later], best[graph.former])).groups()
+
+
+def _join_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags) -> tuple[Floats, Integers, np.ndarray]:
+    """How far to shift each day so that no step is drawn unless the doublets across it are sure of it."""
+    groups, kinds = graph.groups(), _kinds(graph)
+    shifts, segment = np.zeros(graph.count), np.zeros(graph.count, int)
+    flag, placed = np.full(graph.count, "", object), np.zeros(graph.count, bool)
+    labels, starts, sizes = np.unique(kinds, return_index=True, return_counts=True)
+    for label, start in sorted(zip(labels[sizes > 1], starts[sizes > 1], strict=True), key=lambda pair: pair[1]):
+        members, before = np.flatnonzero(kinds == label), np.flatnonzero(placed[:start])[-_JOIN_DAYS:]
+        if len(before):
+            step = model[members[:_JOIN_DAYS]].mean() - (model + shifts)[before].mean()
+            measured = groups[start] == groups[before[-1]]
+            sure = measured and abs(step + shifts[before[-1]]) > _SURE_STEP * errors[start]
+            shifts[members] = shifts[before[-1]] if sure else -step
+            segment[members], flag[members] = segment.max() + 1, WEAK_OFFSET if sure else UNKNOWN_OFFSET
+        placed[members] = True
+    # A day that is merely noisy keeps its measured offset from the nearest day that it is linked to.
+    for position in np.flatnonzero(linked & ~placed):
+        others = np.flatnonzero(placed & (groups == groups[position]))
+        if len(others):
+            nearest = others[np.abs(others - position).argmin()]
+            shifts[position], segment[position], flag[position] = shifts[nearest], segment[nearest], flag[nearest]
+    return shifts, segment, flag
+
+
+def _noise_kept(graph: Graph, days: Integers, prior: Prior) -> Floats:
+    """The share of a day's noise that is left once the prior has averaged it with its neighbours."""
+    tie = -prior.alpha * prior_precision(days, prior.beta)[1]
+    ratio = (np.append(tie, 0) + np.append(0, tie)) / 2 / np.maximum(graph.degrees(), 1e-9)
+    share: Floats = np.sqrt((1 + 2 * ratio) / (1 + 4 * ratio) ** 1.5)
+    return share

@@ -1,0 +1,191 @@
+"""Velocity change from all days against each other."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from codawatch.errors import ShapeError
+from codawatch.science.arrays import Floats, Integers
+from codawatch.science.velocity.coda import Coda, as_rows, defects
+from codawatch.science.velocity.doublets import DoubletMeter, DoubletRow, earlier
+from codawatch.science.velocity.graph import Graph
+from codawatch.science.velocity.inversion import UNLINKED, Prior, invert
+from codawatch.science.velocity.method import Method
+from codawatch.science.velocity.result import one_sided_if_mirrored
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """One entry a day, in the order given. NaN where `reason` says why.
+
+    `cc` is against the aligned stack of the month before. Days of different `segment` have no certain offset from
+    each other, and `flag` says so.
+    """
+
+    dvv_percent: Floats
+    error_percent: Floats
+    cc: Floats
+    long_term_percent: Floats
+    segment: Integers
+    flag: np.ndarray
+    reason: np.ndarray
+    misfit_percent: float
+    _pairs: list[tuple[list[DoubletRow], Integers]] = field(repr=False)
+    _thin: bool = field(repr=False)
+
+    @property
+    def decorrelation(self) -> Floats:
+        return 1 - self.cc
+
+    @cached_property
+    def coherence(self) -> Floats:
+        """The CC of each day with each other, averaged over pairs; NaN for a doublet that was not measured."""
+        sums, counts = np.zeros((2, len(self.cc), len(self.cc)), np.float32)
+        for rows, places in self._pairs:
+            matrix = coherence_matrix(rows, self._thin)
+            sums[np.ix_(places, places)] += np.nan_to_num(matrix)
+            counts[np.ix_(places, places)] += np.isfinite(matrix)
+        return sums / np.where(counts > 0, counts, np.nan)
+
+
+def reference_free(
+    correlations: ArrayLike,
+    days: ArrayLike,
+    method: str = "stretching",
+    *,
+    sampling_rate: float,
+    band_hz: tuple[float, float],
+    coda_s: tuple[float, float],
+    sides: str = "both",
+    max_dvv_percent: float = 3.0,
+    min_cc: float = 0.3,
+    alpha: float = 0.0,
+    beta: float = 5.0,
+    long_term_alpha: float = 1000.0,
+    long_term_beta: float = 1000.0,
+    baseline: tuple[int, int] | int = 30,
+    window_s: float | None = None,
+    step_s: float | None = None,
+    thin: bool = True,
+) -> Inversion:
+    """Measure days against each other, and find the curve m with m[j] − m[i] ≈ d[i, j].
+
+    `correlations` has one row a day, or the shape (pair, day, lag) for one inversion over several pairs; a day that
+    a pair lacks is NaN. `days` are day numbers, with gaps allowed. The curve averages zero over `baseline`: its first
+    so many days, or a first and a last day number. `thin=False` measures every doublet, however far apart.
+
+    >>> lag = np.arange(-1600, 1601) / 20
+    >>> codas = [np.sin(3 * np.abs(lag) * (1 + change / 100)) * np.exp(-np.abs(lag) / 40) for change in (0, 0, -0.3)]
+    >>> result = reference_free(codas, [1, 2, 5], sampling_rate=20, band_hz=(0.1, 1), coda_s=(10, 60), baseline=2)
+    >>> result.dvv_percent.round(2)[-1].item()
+    -0.3
+    """
+    numbers = _day_numbers(days)
+    pairs, order = _pairs(correlations, len(numbers)), np.argsort(numbers)
+    how, prior = Method(method, window_s, step_s), Prior(alpha, beta, long_term_alpha, long_term_beta)
+    reason, measured = np.full(len(numbers), "the correlation is empty", object), []
+    for rows in (rows for rows in pairs if rows.size):
+        coda = Coda(rows.shape[1], sampling_rate, band_hz, coda_s, sides, max_dvv_percent)
+        faults = np.array([defect and f"the correlation {defect}" for defect in defects(rows, coda)], object)
+        reason = np.where(reason == "", "", faults)
+        if len(places := order[faults[order] == ""]):
+            meter = DoubletMeter(one_sided_if_mirrored(coda, rows[places[:8]]), how, min_cc, thin)
+            measured.append((_measure(meter, rows, places), places))
+    values = {
+        name: np.full(len(numbers), np.nan) for name in ("dvv_percent", "error_percent", "long_term_percent", "cc")
+    }
+    labels: dict[str, Any] = {"segment": np.zeros(len(numbers), int), "flag": np.full(len(numbers), "", object)}
+    misfit = np.nan
+    if measured:
+        used = order[reason[order] == ""]
+        rank = np.zeros(len(numbers), int)
+        rank[used] = np.arange(len(used))
+        graph, errors, values["cc"][used] = pool([(rows, rank[at]) for rows, at in measured], len(used), min_cc, thin)
+        curve = invert(graph, numbers[used], errors, prior, _baseline(baseline))
+        for name, target in (values | labels).items():
+            target[used] = getattr(curve, name, target[used])
+        reason[used[np.isnan(curve.dvv_percent)]], misfit = UNLINKED, curve.misfit_percent
+    return Inversion(**values, **labels, reason=reason, misfit_percent=misfit, _pairs=measured, _thin=thin)
+
+
+def own_errors(rows: Sequence[DoubletRow]) -> tuple[Floats, Floats]:
+    """Each day's error and CC. The first day has only the second to be judged by; a lone day is its own baseline."""
+    if len(rows) == 1:
+        return np.zeros(1), np.ones(1)
+    errors, cc = np.array([(row.error_percent, row.neighbour_cc) for row in [rows[1], *rows[1:]]]).T
+    return errors, cc
+
+
+def pool(
+    pairs: Iterable[tuple[Sequence[DoubletRow], Integers]], count: int, min_cc: float, thin: bool = True
+) -> tuple[Graph, Floats, Floats]:
+    """The graph, errors and CC of several pairs together. Each pair is its rows and the positions of their days."""
+    weight, variance, coherence, present = np.zeros((4, count))
+
+    def graphs() -> Iterator[tuple[Graph, Integers]]:
+        for rows, places in pairs:
+            graph, (errors, cc) = Graph.of(rows, min_cc, thin), own_errors(rows)
+            degrees = graph.degrees() + 1e-12
+            weight[places] += degrees
+            variance[places] += (degrees * errors) ** 2
+            coherence[places] += cc
+            present[places] += 1
+            yield graph, places
+
+    return (
+        Graph.joined(graphs(), count),
+        np.sqrt(variance) / np.maximum(weight, 1e-12),
+        coherence / np.maximum(present, 1),
+    )
+
+
+def coherence_matrix(rows: Sequence[DoubletRow], thin: bool) -> Floats:
+    matrix = np.full((len(rows), len(rows)), np.nan, np.float32)
+    for position, row in enumerate(rows):
+        matrix[position, earlier(position, thin)] = matrix[earlier(position, thin), position] = row.cc
+    np.fill_diagonal(matrix, 1)
+    return matrix
+
+
+def _measure(meter: DoubletMeter, rows: Floats, places: Integers) -> list[DoubletRow]:
+    return list(meter.rows(lambda positions: rows[places[positions]], len(places), []))
+
+
+def _baseline(baseline: Any) -> tuple[int, int] | int:
+    if np.ndim(baseline) == 0 and baseline >= 1:
+        return int(baseline)
+    if np.shape(baseline) != (2,):
+        raise ShapeError(f"baseline must be a number of days, or a first and a last day; got {baseline!r}")
+    return int(_day_numbers(baseline[:1])[0]), int(_day_numbers(baseline[1:])[0])
+
+
+def _day_numbers(days: ArrayLike) -> Integers:
+    try:
+        values = np.asarray(days)
+        numbers = (values if values.dtype.kind in "iuf" else values.astype("datetime64[D]")).astype(float)
+    except (TypeError, ValueError):
+        raise ShapeError("days must be day numbers or dates") from None
+    if numbers.ndim != 1 or not (np.abs(numbers) < 1e15).all() or (numbers % 1).any():
+        raise ShapeError(f"days must be a 1-D array of whole day numbers; got shape {numbers.shape}, {values.dtype}")
+    if len(np.unique(numbers)) != len(numbers):
+        raise ShapeError("days must not repeat")
+    return numbers.astype(int)
+
+
+def _pairs(correlations: Any, count: int) -> list[Floats]:
+    try:
+        dimensions = np.ndim(correlations)
+    except ValueError:
+        raise ShapeError("correlations must have rows of equal length") from None
+    if dimensions == 1 and not len(correlations) and not count:
+        return []
+    if dimensions not in (2, 3) or np.shape(correlations)[-2] != count:
+        raise ShapeError(
+            f"correlations must have the shape (day, lag) or (pair, day, lag), with one row for each of the "
+            f"{count} days; got shape {np.shape(correlations)}"
+        )
+    return [as_rows(rows, "correlations") for rows in (correlations if dimensions == 3 else [correlations])]
