@@ -28,9 +28,11 @@ _YAM = """
 import sys, time, numpy as np, obspy
 from yam.stretch import stretch
 data = np.load(sys.argv[1])
-def trace(row, day): return obspy.Trace(row, {"sampling_rate": 20, "starttime": obspy.UTCDateTime(86400 * day)})
-stream, spent = obspy.Stream([trace(row, day) for day, row in enumerate(data[1:])]), []
+names = {key + end: "A" for key in ("network", "station", "location", "channel") for end in "12"}
+def trace(row, day): return obspy.Trace(row, names | {"sampling_rate": 20, "starttime": obspy.UTCDateTime(86400 * day)})
+spent = []
 for _ in range(3):
+    stream = obspy.Stream([trace(row, day) for day, row in enumerate(data[1:])])
     started = time.process_time()
     stretch(stream, max_stretch=3, num_stretch=601, tw=(10, 60), reftr=trace(data[0], 0), sides="both")
     spent.append(time.process_time() - started)

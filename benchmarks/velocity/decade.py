@@ -12,6 +12,7 @@ from codawatch.config import load_settings
 from codawatch.identity import Series
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.stacking import register_series
+from codawatch.pipeline.velocity import update_series
 from codawatch.science.noise.normalize import Processing
 from codawatch.store import correlations, lines, progress, values
 from codawatch.store.correlations import DayStack
@@ -38,14 +39,16 @@ def store_days(settings, numbers):
 
 
 def published(settings):
-    """The CPU that publishing takes, and the series' curve."""
+    """The CPU of the series and of all that follows it (network, alerts, seasons), and the series' curve."""
     with Database.open(settings.database_url) as database:
         started = time.process_time()
-        publish(database, settings, progress.RECORD)
+        update_series(database, settings)
         spent = time.process_time() - started
+        publish(database, settings, progress.RECORD)
+        rest = time.process_time() - started - spent
         with database.read() as connection:
             found = values.read_values(connection, lines.series_lines(connection, settings)[0].id)
-    return spent, np.array([value.dvv_percent for value in found])
+    return spent, rest, np.array([value.dvv_percent for value in found])
 
 
 def one_band(folder, band):
@@ -57,7 +60,7 @@ def one_band(folder, band):
     memory = cost(*CODAWATCH, "backfill", cwd=first).peak_mib
     for site in (settings, afresh):
         store_days(site, [DAYS - 1])
-    (whole_s, whole), (added_s, added) = published(afresh), published(settings)
+    (whole_s, _, whole), (added_s, rest_s, added) = published(afresh), published(settings)
     with sqlite3.connect(settings.data_dir / "codawatch.sqlite") as connection:
         size = connection.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[
             0
@@ -70,6 +73,7 @@ def one_band(folder, band):
         added_s / whole_s,
         float(np.abs(whole - added).max()),
         size / 1e6,
+        rest_s,
     ]
 
 
@@ -94,10 +98,11 @@ def main():
         "Ratio",
         "Curves differ by, %",
         "Disk, MB",
+        "Network and alerts, CPU s",
     ]
-    table("Ten simulated years of one series and its network line, reference-free, in SQLite", header, rows)
+    table("Ten simulated years of one series, reference-free, in SQLite", header, rows)
     daily_s, disk_mb = (SERIES_A_BAND * sum(row[column] for row in rows) for column in (3, 6))
-    print(f"\n210 series would take at most {disk_mb / 1000:.1f} GB, and {daily_s:.0f} s of CPU to close a day.")
+    print(f"\nTimes 42: 210 series take {disk_mb / 1000:.1f} GB, and {daily_s:.0f} s of CPU to close a day.")
     table(
         "Thinned against all doublets, in errors",
         ["CC of a day", "RMS", "Worst of 3,653 days"],

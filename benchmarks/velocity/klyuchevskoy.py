@@ -20,13 +20,14 @@ def seasonal():
     found = []
     for trial in range(5):
         result = reference_free(
-            pairs(SWING, 0.06, PAIRS * trial), DAYS, **LOW, min_cc=0, long_term_alpha=1e5, max_dvv_percent=1
+            pairs(SWING, 0.06, PAIRS * trial), DAYS, **LOW, min_cc=0, max_dvv_percent=0.5
         )
         found.append(
             (np.corrcoef(result.long_term_percent, SWING)[0, 1], np.polyfit(SWING, result.long_term_percent, 1)[0])
         )
     r, gain = np.array(found).T
-    return f"r = {np.median(r):.2f} ({r.min():.2f} to {r.max():.2f} in five trials), amplitude {np.median(gain):.2f} of the truth"
+    spread = f"{r.min():.2f} to {r.max():.2f} in five trials"
+    return f"r = {np.median(r):.2f} ({spread}), amplitude {np.median(gain):.2f}"
 
 
 def step(share_missing, method="stretching"):
@@ -52,7 +53,8 @@ def tremor(coherence):
             (np.nanmean(result.dvv_percent[during]) - np.nanmean(result.dvv_percent[~during]))
             / np.nanmedian(result.error_percent)
         )
-    return f"flagged on {flagged} of {PAIRS} pairs; the step left is {np.sqrt(np.mean(np.square(steps))):.1f} daily errors (RMS)"
+    left = np.sqrt(np.mean(np.square(steps)))
+    return f"flagged on {flagged} of {PAIRS} pairs; the step left is {left:.1f} daily errors (RMS)"
 
 
 def main():

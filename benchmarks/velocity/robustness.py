@@ -26,7 +26,8 @@ def dropout():
     (with_it, _), (without, error) = curve(whole), curve(reduced)
     plain = (np.nanmean(reduced, axis=1) - whole.mean(axis=1))[160:].mean() / error[160:].mean()
     moved = (without - with_it)[160:] / error[160:]
-    return f"moves by {abs(moved.mean()):.2f} errors, {np.sqrt(np.mean(moved**2)):.2f} RMS on single days; a plain mean by {abs(plain):.1f}"
+    daily = f"{np.sqrt(np.mean(moved**2)):.2f} RMS on single days"
+    return f"moves by {abs(moved.mean()):.2f} errors, {daily}; a plain mean by {abs(plain):.1f}"
 
 
 def denoising(step_percent):

@@ -25,6 +25,10 @@ class UnknownNameError(NoDataError):
     """A series, band or alert that was asked for does not exist."""
 
 
+class ConflictError(CodawatchError):
+    """What was asked for does not fit the present state of things."""
+
+
 class StoreError(CodawatchError):
     """The database is unreachable, busy or of an unknown version."""
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import islice
+from pathlib import Path
 
 from codawatch.errors import InputError
 
@@ -169,6 +170,15 @@ def decode_text(data: bytes, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not a text file; save it as CSV in UTF-8")
     return re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE)
+
+
+def read_file_table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_TABLE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return read_table(data, str(path), columns, required)
 
 
 def read_table(data: bytes, name: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:

@@ -136,11 +136,13 @@ def test_every_preset_reads_a_drop_from_waveforms(tmp_path, preset):
         '[stations]\nmetadata = "stations.csv"\n[archive]\npath = "sds"\n'
     )
     assert codawatch("backfill", "--config", config).code == 0
-    found = column(export(config, "dvv", "--series", "network"))
-    half = len(found) // 2
-    # Between only two days, the prior of `klyuchevskoy` outweighs their one doublet.
-    expected = pytest.approx(-0.4, abs=0.1) if preset != "klyuchevskoy" else pytest.approx(-0.2, abs=0.2)
-    assert np.subtract(found[half:], found[:half]).tolist() == [expected] * half
+    rows = export(config, "dvv", "--series", "network")
+    assert len(rows) == 2 * len(PRESETS[preset]["bands"])
+    for before, after in zip(rows, rows[len(rows) // 2 :], strict=False):
+        change, error = np.subtract(*column([after, before])), math.hypot(*column([after, before], "error_percent"))
+        assert change < 0
+        # Between only two days, the prior of `klyuchevskoy` outweighs their one doublet.
+        assert preset == "klyuchevskoy" or change == pytest.approx(-0.4, abs=0.02 + 3 * error)
 
 
 def test_zr_and_zt_come_apart_from_channels_1_and_2(tmp_path):

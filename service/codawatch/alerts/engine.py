@@ -1,38 +1,84 @@
-"""Judge the days that have changed, and queue the messages that follow."""
+"""Judge the days that have changed, and store what follows."""
 
+import logging
 from collections.abc import Sequence
 from datetime import date
 
 from sqlalchemy import Connection
 
-from codawatch.alerts.destinations import destinations
+from codawatch import times
+from codawatch.alerts.diagnosis import diagnose
 from codawatch.alerts.episodes import advance
-from codawatch.alerts.messages import compose
-from codawatch.alerts.signals import Curve
+from codawatch.alerts.evidence import gather
+from codawatch.alerts.instruments import judge_instruments
+from codawatch.alerts.signals import agreeing_stations
+from codawatch.alerts.sources import Sources
+from codawatch.alerts.standing import note_standing
 from codawatch.config import Settings
-from codawatch.store import lines, outbox, values
-from codawatch.store.episodes import FIRING, RESOLVED, Episode, find_episodes, save_episode
+from codawatch.config.alerting import Rule
+from codawatch.store.episodes import (
+    OPEN,
+    PENDING,
+    RESOLVED,
+    VOLCANIC,
+    Episode,
+    drop_episode,
+    find_episodes,
+    save_episode,
+)
+
+log = logging.getLogger(__name__)
 
 
-def judge_days(connection: Connection, settings: Settings, days: Sequence[date], announce: bool) -> None:
-    history = {line.band: values.read_values(connection, line.id) for line in lines.network_lines(connection, settings)}
-    for rule in settings.rules:
-        curves = [Curve.of(band, rule.metric, found) for band, found in history.items() if rule.band in (None, band)]
-        stored = find_episodes(connection, rule.name)
-        touched = advance(rule, curves, stored, days)
-        # A backfill may have ended an episode that the duty scientist still believes open.
-        untold = [episode for episode in stored if episode.state == RESOLVED and episode.announced == FIRING]
-        for episode in {id(episode): episode for episode in untold + touched}.values():
-            save_episode(connection, episode)
-            if announce:
-                _announce(connection, settings, episode)
+def judge_days(connection: Connection, settings: Settings, days: Sequence[date], live: bool) -> None:
+    """Only what `live` data touches may notify."""
+    sources = Sources(connection, settings)
+    _close_orphans(connection, settings)
+    if days:
+        for rule in settings.rules:
+            _judge_rule(connection, settings, sources, rule, days, live)
+        judge_instruments(connection, settings, min(days), live)
+    note_standing(connection, settings, sources)
 
 
-def _announce(connection: Connection, settings: Settings, episode: Episode) -> None:
-    news = [FIRING] if episode.announced is None else []
-    if episode.state == RESOLVED and episode.announced != RESOLVED:
-        news.append(RESOLVED)
-    for kind in news:
-        outbox.post(connection, compose(settings, episode, kind), destinations(settings))
-        episode.announced = kind
+def _judge_rule(
+    connection: Connection, settings: Settings, sources: Sources, rule: Rule, days: Sequence[date], live: bool
+) -> None:
+    stored = find_episodes(connection, rule.name, kind=VOLCANIC)
+    waiting = next((episode for episode in stored if episode.state == PENDING), None)
+    outcome = advance(rule, sources.curves(rule), [one for one in stored if one is not waiting], days)
+    for episode in outcome.touched + ([outcome.pending] if outcome.pending else []):
+        if waiting and episode.id is None:
+            episode.id, waiting = waiting.id, None
+        episode.live |= live
+        if episode.diagnosis is None or episode.state != RESOLVED:
+            _explain(connection, settings, sources, rule, episode)
         save_episode(connection, episode)
+    if waiting and any(curve.points and curve.points[-1].day >= min(days) for curve in sources.curves(rule)):
+        drop_episode(connection, waiting)
+
+
+def _explain(connection: Connection, settings: Settings, sources: Sources, rule: Rule, episode: Episode) -> None:
+    """An open episode is diagnosed for its newest day past the threshold. Nothing here may cost the alert."""
+    name, subject = episode.worst()
+    ongoing = episode.state != RESOLVED and subject["severity"] > 1
+    if episode.diagnosis is not None and not ongoing:
+        return
+    day = date.fromisoformat((subject if ongoing else subject["fired"])["day"])
+    try:
+        curve = next(curve for curve in sources.curves(rule) if curve.name == name)
+        episode.stations = agreeing_stations(curve, day, rule.direction, subject["reach"])
+        episode.diagnosis = vars(diagnose(gather(connection, settings, sources, day)))
+    except (ArithmeticError, LookupError, StopIteration, TypeError, ValueError):
+        log.exception("could not diagnose %s", rule.name)
+
+
+def _close_orphans(connection: Connection, settings: Settings) -> None:
+    names = {rule.name for rule in settings.rules}
+    for episode in find_episodes(connection, states=(PENDING, *OPEN), kind=VOLCANIC):
+        if episode.rule not in names and episode.state == PENDING:
+            drop_episode(connection, episode)
+        elif episode.rule not in names:
+            episode.resolve(episode.last_day)
+            episode.note = f"closed on {times.now().date()}: its rule is no longer in the settings"
+            save_episode(connection, episode)

@@ -1,21 +1,84 @@
-"""The text of a notification."""
+"""The text of a notification. It must read on a phone, so what matters most comes first."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from codawatch.config import Settings
-from codawatch.store.episodes import RESOLVED, Episode
-from codawatch.store.outbox import Message
+from codawatch.identity import listing
+from codawatch.store.episodes import FIRING, RESOLVED, Episode
+
+WORSENED = "worsened"
+REMINDER = "reminder"
+ESCALATED = "escalated"
+TEST = "test"
+
+_MOST_LINES = 5
+_PREFIXES = {WORSENED: "WORSE ", REMINDER: "REMINDER ", ESCALATED: "UNACKNOWLEDGED "}
+_LABELS = {
+    "dvv": ("dv/v", " %"),
+    "dvv_departure": ("dv/v", " %"),
+    "dvv_24h": ("dv/v of the last 24 h", " %"),
+    "dvv_change": ("change in dv/v", " %"),
+    "decorrelation_departure": ("decorrelation", ""),
+}
 
 
-def compose(settings: Settings, episode: Episode, kind: str) -> Message:
-    word = "RESOLVED" if kind == RESOLVED else episode.level.upper()
-    lines = [_line(episode.metric, band, subject, kind) for band, subject in episode.subjects.items()]
-    return Message(kind, f"{word}: {episode.rule} at {settings.volcano.name}", "\n".join(lines), episode.id)
+def label_and_unit(metric: str) -> tuple[str, str]:
+    return _LABELS.get(metric, (metric, ""))
 
 
-def _line(metric: str, band: str, subject: dict[str, Any], kind: str) -> str:
-    reading = subject if kind == RESOLVED else subject["fired"]
-    label, unit = ("dv/v", " %") if metric == "dvv" else (metric, "")
+def volcano_name(settings: Settings) -> str:
+    return settings.volcano.name + (" (simulated)" if settings.volcano.simulated else "")
+
+
+def title(settings: Settings, episode: Episode, kind: str) -> str:
+    word = "RESOLVED" if kind == RESOLVED else _PREFIXES.get(kind, "") + episode.level.upper()
+    return f"{word}: {episode.rule} at {volcano_name(settings)}"
+
+
+def link(settings: Settings, episode: Episode) -> str:
+    return f"{settings.api.address}/api/v1/alerts/{episode.id}"
+
+
+def volcanic_body(settings: Settings, episode: Episode, kind: str) -> str:
+    """A first message tells of the day on which the rule fired, even if the episode has ended since."""
+    ranked = sorted(episode.subjects.items(), key=lambda item: -item[1].get("severity", 0))
+    ranked = [item for item in ranked if item[1]["active"]] or ranked
+    at_onset = kind == FIRING and episode.state == RESOLVED
+    lines = [
+        _reading(episode.metric, name, subject["fired"] if at_onset else subject)
+        for name, subject in ranked[:_MOST_LINES]
+    ]
+    if len(ranked) > _MOST_LINES:
+        lines.append(f"and {len(ranked) - _MOST_LINES} more")
+    since = min(subject["since"] for subject in episode.subjects.values())
+    if kind == RESOLVED:
+        steady = (
+            "It has stopped moving, which need not mean that it is back at its old level."
+            * episode.metric.endswith("_departure")
+        )
+        return "\n".join(
+            filter(None, [*lines, f"From {since} to {episode.end}.", episode.note or steady, link(settings, episode)])
+        )
+    lines.append(f"Since {since}. Stations: {listing(episode.stations or (), 12)}.")
+    if found := episode.diagnosis:
+        lines.append(
+            f"Likely: {found['summary']}" + (f" ({'; '.join(found['evidence'])})." if found["evidence"] else ".")
+        )
+        lines += [f"Doubt: {'; '.join(found['doubts'])}."] * bool(found["doubts"])
+    return "\n".join([*lines, f"Alert {episode.id}: {link(settings, episode)}"])
+
+
+def technical_body(settings: Settings, episodes: Sequence[Episode], kind: str) -> str:
+    subjects = [episode.worst() for episode in episodes]
+    lines = [f"{name}: cleared" if kind == RESOLVED else f"{name}: {subject['text']}" for name, subject in subjects]
+    more = [f"and {listing(name for name, _ in subjects[_MOST_LINES:])}"] * (len(lines) > _MOST_LINES)
+    return "\n".join([*lines[:_MOST_LINES], *more, link(settings, episodes[0])])
+
+
+def _reading(metric: str, name: str, reading: dict[str, Any]) -> str:
+    label, unit = label_and_unit(metric)
     error = "" if reading["error"] is None else f" ± {reading['error']:.3f}"
-    text = f"{band} Hz: {label} {reading['value']:.3f}{error}{unit} on {reading['day']}"
-    return f"{text} (threshold {subject['threshold']:g}{unit}, crossed {subject['since']})"
+    threshold = reading.get("threshold")
+    limit = "" if threshold is None else f", threshold {threshold:.3g}{unit}"
+    return f"{name} Hz: {label} {reading['value']:.3f}{error}{unit} on {reading['day']}{limit}"

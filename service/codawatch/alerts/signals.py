@@ -1,57 +1,122 @@
 """What a rule makes of one curve, day by day. No day's verdict depends on a later day."""
 
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass
-from datetime import date
-from typing import Self
+from datetime import date, timedelta
 
+import numpy as np
+
+from codawatch.alerts.curves import Curve, Point
 from codawatch.config.alerting import Rule
-from codawatch.store.values import Value
+from codawatch.science.arrays import Floats
+from codawatch.science.departure import MIN_HISTORY, expect, window_mean
 
-# A value must come back by this share of its threshold before the rule lets go.
-_RECOVERY = 0.2
-
-
-@dataclass(frozen=True)
-class Point:
-    day: date
-    value: float
-    error: float | None = None
-    provisional: bool = False
-
-
-@dataclass(frozen=True)
-class Curve:
-    name: str
-    points: list[Point]
-
-    @classmethod
-    def of(cls, name: str, metric: str, values: Sequence[Value]) -> Self:
-        pairs = ((v.dvv_percent, v.error_percent) if metric == "dvv" else (v.decorrelation, None) for v in values)
-        points = zip(values, pairs, strict=True)
-        return cls(
-            name,
-            [Point(v.day, value, error, v.provisional) for v, (value, error) in points if value is not None],
-        )
+# A departure must also be large against the curve's whole range, up to this many times `at_least`.
+_SWING_SHARE = 0.45
+_HIGHEST_FLOOR = 4.0
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """`severity` is 0 at the quiet level and 1 at the threshold."""
+
     point: Point
     threshold: float
+    severity: float
+    breached: bool
     holds: bool
     recovered: bool
     since: date
 
 
-def verdicts(rule: Rule, curve: Curve) -> dict[date, Verdict]:
-    """Days in a row are counted in values, so a day without data neither counts nor breaks the run."""
-    found = {}
-    run: list[date] = []
-    for point in curve.points:
-        excess = rule.direction * (point.value - rule.threshold)
-        run = [*run[-rule.days :], point.day] if excess > 0 else []
-        recovered = not point.provisional and excess <= -_RECOVERY * abs(rule.threshold)
-        since = run[-rule.days :][0] if run else point.day
-        found[point.day] = Verdict(point, rule.threshold, len(run) >= rule.days, recovered, since)
+@dataclass(frozen=True)
+class _Scale:
+    """For each point: what is judged, its quiet level, and its threshold. NaN where the rule cannot say yet."""
+
+    values: Floats
+    quiet: Floats
+    thresholds: Floats
+
+
+def verdicts(rule: Rule, curve: Curve, first: date = date.min) -> dict[date, Verdict]:
+    """From `first` on. Days in a row are counted in values, so a day without data neither counts nor breaks a run."""
+    wanted = curve.position(first)
+    if wanted == len(curve.points):
+        return {}
+    start = max(wanted - 2 * max(rule.days, rule.recover_days) - 10, 0)
+    scale, found = _scale(rule, curve, start), {}
+    run, calm, previous = list[date](), 0, 0.0
+    let_go = 1 - abs(rule.recovery - rule.threshold) / (abs(rule.threshold) or 1)
+    for position in (np.flatnonzero(np.isfinite(scale.values + scale.thresholds)[start:]) + start).tolist():
+        point = curve.points[position]._replace(value=float(scale.values[position]))
+        threshold = float(scale.thresholds[position])
+        reach = abs(threshold - float(scale.quiet[position])) or 1.0
+        severity = 1 + rule.direction * (point.value - threshold) / reach
+        breached = severity > 1 and _enough_stations(rule, curve, point.day, reach)
+        run = [*run, point.day] if breached else []
+        calm = calm + 1 if severity <= let_go + 1e-9 else 0
+        holds = len(run) >= rule.days and (not rule.confirm or previous > 0.5)
+        recovered = calm >= rule.recover_days and not point.provisional
+        if position >= wanted:
+            since = run[-rule.days - rule.confirm :][0] if run else point.day
+            found[point.day] = Verdict(point, threshold, severity, breached, holds, recovered, since)
+        previous = severity
     return found
+
+
+def days_lacking(rule: Rule, curve: Curve | None) -> int:
+    """How many more daily values the rule needs before it can fire."""
+    needed = MIN_HISTORY + 1 if rule.is_departure else rule.over_days + 1 if rule.metric == "dvv_change" else 1
+    return max(needed + max(rule.days - 1, int(rule.confirm)) - (len(curve.points) if curve else 0), 0)
+
+
+def agreeing_stations(curve: Curve, day: date, direction: int, reach: float) -> list[str]:
+    """The stations at which most series have moved, from where they were weeks ago, by a third of `reach`."""
+    if curve.members is None:
+        return sorted(curve.stations)
+    votes: Counter[str] = Counter()
+    for member in curve.members(day - timedelta(180), day):
+        changes = [c for span in ((28, 8), (180, 29)) if (c := member.change(day, *span)) is not None]
+        if changes:
+            votes.update(dict.fromkeys(member.stations, 1 if max(direction * c for c in changes) >= reach / 3 else -1))
+    return sorted(station for station, vote in votes.items() if vote > 0)
+
+
+def _enough_stations(rule: Rule, curve: Curve, day: date, reach: float) -> bool:
+    if rule.min_stations == 1 or curve.members is None:
+        return True
+    return len(agreeing_stations(curve, day, rule.direction, reach)) >= rule.min_stations
+
+
+def _scale(rule: Rule, curve: Curve, start: int) -> _Scale:
+    if rule.is_departure:
+        return _departure_scale(rule, curve, start)
+    values = curve.values
+    if rule.metric == "dvv_change":
+        places = curve.days - curve.days[0]
+        grid = np.full(places[-1] + 1, np.nan)
+        grid[places] = values
+        # The value N days ago; if that day is missing, the mean of the three before it.
+        then, near = (window_mean(grid, rule.over_days + extra, rule.over_days)[places] for extra in (0, 3))
+        values = values - np.where(np.isfinite(then), then, near)
+    return _Scale(values, np.zeros(len(values)), np.full(len(values), rule.threshold))
+
+
+def _departure_scale(rule: Rule, curve: Curve, start: int) -> _Scale:
+    """Of the horizons, each day takes the one on which it has gone farthest."""
+    usual, sigmas = expect(curve.days, curve.values, start), abs(rule.threshold)
+    floor = np.clip(sigmas * _SWING_SHARE * usual.swing, rule.at_least, _HIGHEST_FLOOR * rule.at_least)
+    reach = np.maximum(sigmas * np.hypot(usual.spread, _extra_noise(curve, start)), floor)
+    gone = rule.direction * (curve.values - usual.value) / reach
+    chosen = np.where(np.isfinite(gone), gone, -np.inf).argmax(axis=0), np.arange(len(curve.points))
+    return _Scale(curve.values, usual.value[chosen], usual.value[chosen] + rule.direction * reach[chosen])
+
+
+def _extra_noise(curve: Curve, start: int) -> Floats:
+    """A day with few hours or few stations has a larger error than the past spread allows for."""
+    errors = np.array([point.error or 0.0 for point in curve.points])
+    extra = np.zeros(len(errors))
+    for position in range(max(start, 1), len(errors)):
+        recent = np.sort(errors[max(position - 60, 0) : position])
+        extra[position] = np.sqrt(max(errors[position] ** 2 - (1.5 * recent[len(recent) // 2]) ** 2, 0))
+    return extra

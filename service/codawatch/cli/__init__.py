@@ -6,7 +6,7 @@ import sys
 import typer
 
 from codawatch import __version__
-from codawatch.cli import backfill, check, demo, export, init, replay, run, status
+from codawatch.cli import alerts, backfill, backtest, check, demo, export, init, replay, run, status
 from codawatch.cli.common import fail
 from codawatch.errors import CodawatchError
 
@@ -17,8 +17,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, init.init, check.check, run.run, status.status, backfill.backfill, replay.replay):
+for command in (
+    demo.demo,
+    init.init,
+    check.check,
+    run.run,
+    status.status,
+    backfill.backfill,
+    backtest.backtest,
+    replay.replay,
+):
     app.command()(command)
+app.add_typer(alerts.app, name="alerts")
 app.add_typer(export.app, name="export")
 
 

@@ -22,13 +22,17 @@ DEFAULT_CONFIG = Path("codawatch.toml")
 
 def parse_day(text: str) -> date:
     try:
-        return date.fromisoformat(text)
+        day = date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a day; write it as 2010-09-01") from None
+    if not 1000 <= day.year <= 3000:
+        raise typer.BadParameter(f"{text!r} is not between the years 1000 and 3000")
+    return day
 
 
 Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
 UnusedConfig = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="Accepted, and not read.")]
+Day = Annotated[date, typer.Option("--date", parser=parse_day, metavar="DAY", help="A UTC day.")]
 FirstDay = Annotated[date | None, typer.Option("--from", parser=parse_day, metavar="DAY", help="The first day.")]
 LastDay = Annotated[date | None, typer.Option("--to", parser=parse_day, metavar="DAY", help="The last day.")]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from codawatch.cli.common import say
 from codawatch.config import Settings, build_settings
+from codawatch.config.recipes import correlation_recipe
 from codawatch.identity import Series
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.stacking import register_series
@@ -70,6 +71,7 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
             for day in (before - timedelta(back) for back in range(days, 0, -1)):
                 drawn = volcano.correlations(day, rates, settings.correlation.max_lag_s)
                 correlations.save_day(connection, day, [DayStack(ids[one], 24, 24.0, drawn[one]) for one in drawn])
+                progress.mark_day_due(connection, correlation_recipe(settings).key, day, progress.CLOCK)
         publish(database, settings, progress.RECORD)
 
 
@@ -85,5 +87,5 @@ def narrate(settings: Settings, stop: threading.Event) -> None:
                 told.add(band.date)
             for alert in status.alerts:
                 if (alert.id, alert.level) not in told:
-                    say(f"ALERT ({alert.level}, simulated): {alert.rule}, {alert.value:+.3f} on {band.date}")
+                    say(f"ALERT ({alert.level}, simulated): {alert.rule}, {alert.value:+.3f}; likely {alert.diagnosis}")
                     told.add((alert.id, alert.level))

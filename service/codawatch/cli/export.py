@@ -1,17 +1,15 @@
 """`codawatch export`."""
 
-from datetime import date
 from typing import Annotated
 
 import typer
 
 from codawatch import times
-from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, parse_day
+from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, FirstDay, LastDay, day_range, opened
 from codawatch.cli.output import Format, Output, TextFormat, write_rows, write_text
 
 app = typer.Typer(help="Write results to standard output.", no_args_is_help=True, rich_markup_mode=None)
 
-Day = Annotated[date, typer.Option("--date", parser=parse_day, metavar="DAY", help="A UTC day.")]
 SeriesNames = Annotated[
     str | None, typer.Option(metavar="ID", help="Ids with commas between, `network`, `group:NAME`.")
 ]
@@ -132,3 +130,19 @@ def coherence_matrix(
         found = coherence(connection, settings, find_series(connection, settings, series), *day_range(first, last))
     rows = ([day, *values] for day, values in zip(found.dates, found.cc, strict=True))
     write_text(csv_table(["date", *map(str, found.dates)], rows), output)
+
+
+@app.command()
+def clocks(
+    config: Config = DEFAULT_CONFIG,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """Each station's clock error and polarity, day by day."""
+    from codawatch.exchange.alerts import ClockRow, clock_rows
+
+    with opened(config) as (settings, database), database.read() as connection:
+        rows = clock_rows(connection, settings, *day_range(first, last))
+    write_rows(ClockRow, rows, kind, output, "no clock has been checked; that takes two days of a station pair")

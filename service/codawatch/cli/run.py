@@ -13,11 +13,12 @@ def run(config: Config = DEFAULT_CONFIG) -> None:
     stop = stop_on_signal()
     settings = load(config)
     set_up_logging()
+    from codawatch.alerts.destinations import unheard
     from codawatch.daemon import Daemon
 
     with Daemon(settings) as daemon:
         log.info("watching %s at %s", settings.volcano.name, daemon.url)
-        if not settings.notify.urls:
-            log.warning("notify.urls is empty: alerts are stored, and nobody is told")
+        for warning in unheard(settings):
+            log.warning("%s", warning)
         daemon.supervise(stop)
     log.info("stopped")

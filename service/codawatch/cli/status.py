@@ -36,8 +36,16 @@ def _show(state: "Status") -> None:
     print(f"Hours due: {state.due_hours}; notifications undelivered: {state.undelivered}")
     _table(["Failing"], [[problem] for problem in state.problems])
     _table(
-        ["Alert", "Rule", "Level", "State", "Since", "Value"],
-        [[a.id, a.rule, a.level, a.state, a.start, f"{a.value:.3f} ({a.band} Hz)"] for a in state.alerts],
+        ["Alert", "Rule", "Level", "State", "Since", "What"],
+        [
+            [a.id, a.rule, a.level, a.state, a.start, f"{a.subject}: " + (a.text or f"{a.value:.3f}; {a.diagnosis}")]
+            for a in (*state.alerts, *state.pending_alerts, *state.technical_alerts)
+        ],
+    )
+    waiting = [rule for rule in state.rules if rule.days_lacking or rule.problem]
+    _table(
+        ["Rule", "Cannot fire"],
+        [[r.rule, r.problem or f"needs {r.days_lacking} more days of history"] for r in waiting],
     )
     _table(
         ["Band (Hz)", "Day", "dv/v (%)", "Last 24 h", "Threshold", "Decorrelation", "Note"],

@@ -11,7 +11,7 @@ _SECRET_KEYS = ("url", "token")
 _FIXES = {
     "model_type": "must be a table; start it with a [name] line",
     "tuple_type": "must be a list in [brackets], or tables that each start with a [[name]] line",
-    "string_pattern_mismatch": "must be one line of text",
+    "string_pattern_mismatch": "must be one line of text, and an address must start with http:// or https://",
 }
 
 

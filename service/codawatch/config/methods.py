@@ -96,7 +96,7 @@ class Dvv(Section):
     baseline: Period | Literal["first"] = "first"
     alpha: float = Field(0, ge=0, le=1e9)
     beta: float = Field(5, gt=0, le=1e6)
-    long_term_alpha: float = Field(1000, ge=0, le=1e9)
+    long_term_alpha: float = Field(100, ge=0, le=1e9)
     long_term_beta: float = Field(1000, gt=0, le=1e6)
     max_dvv_percent: float = Field(3, ge=0.05, le=20)
     min_cc: float = Field(0.3, ge=0, lt=1)
@@ -104,6 +104,7 @@ class Dvv(Section):
     direct_wave_km_s: float | None = Field(None, gt=0)
     mwcs_window_s: float | None = Field(None, gt=0)
     mwcs_step_s: float | None = Field(None, gt=0)
+    correct_clocks: bool = True
     network: Annotated[Literal["mean", "median", "joint"], Lowered] = "mean"
 
     @field_validator("reference", mode="before")

@@ -33,7 +33,6 @@ PRESETS: dict[str, dict[str, Any]] = {
             "mwcs_step_s": 2,
             "direct_wave_km_s": 1.5,
             "alpha": 100,
-            "long_term_alpha": 100,
         },
     },
     "la-palma": {

@@ -51,6 +51,8 @@ def velocity_recipe(settings: Settings, band: Band, components: str = "ZZ") -> R
     shaping |= {"reference_days", "max_error_percent", "direct_wave_km_s"}
     if dvv.is_reference_free:
         shaping |= {"baseline", "alpha", "beta", "long_term_alpha", "long_term_beta"}
+    if not dvv.correct_clocks:
+        shaping |= {"correct_clocks"}
     if dvv.method == "mwcs":
         shaping |= {"mwcs_window_s", "mwcs_step_s"}
     values = dvv.model_dump(mode="json", include=shaping, exclude_none=True) | {

@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from codawatch.config import sources
-from codawatch.config.alerting import DEFAULT_RULES, Notify, Rule
+from codawatch.config.alerting import DEFAULT_RULES, EVERY_SERIES, Health, Notify, Rule
 from codawatch.config.base import Location, Section
 from codawatch.config.methods import BandSettings, Correlation, Dvv, Group, Season
 from codawatch.identity import Band, listing
@@ -31,6 +31,7 @@ class Settings(Section):
     groups: tuple[Group, ...] = ()
     alerts: tuple[Rule, ...] = ()
     notify: Notify = Notify()
+    health: Health = Health()
     api: sources.Api = sources.Api()
 
     @property
@@ -77,6 +78,9 @@ class Settings(Section):
             if rule.band is not None and rule.band not in self.band_names:
                 known = listing(self.band_names)
                 raise ValueError(f"alerts[{number}].band: there is no band {rule.band}; use one of {known}")
+            combined = ["network", EVERY_SERIES, *(f"group:{group.name}" for group in self.groups)]
+            if rule.series not in combined and rule.series.count("_") != 3:
+                raise ValueError(f"alerts[{number}].series: give a series id, or one of {', '.join(combined)}")
         return self
 
 

@@ -58,10 +58,15 @@ channels = [
 [notify]
 # Nobody is told of an alert until there is an Apprise URL here.
 # urls = ["mailtos://user:password@example.org?to=duty@example.org"]
+# technical_urls = ["mailtos://user:password@example.org?to=technician@example.org"]
 
 [api]
 host = "127.0.0.1"
 port = 8000
+
+# Acknowledging an alert over the API needs a token; `openssl rand -hex 24` makes one.
+# [api.tokens]
+# duty = "..."
 """
 
 

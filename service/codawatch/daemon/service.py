@@ -15,6 +15,7 @@ from codawatch.alerts.delivery import Courier
 from codawatch.alerts.destinations import check_destinations
 from codawatch.config import Settings
 from codawatch.daemon.jobs import Job
+from codawatch.daemon.watchdog import Watchdog
 from codawatch.daemon.webserver import WebServer
 from codawatch.errors import CodawatchError, StoreError
 from codawatch.pipeline.live import LivePipeline
@@ -74,6 +75,11 @@ class Daemon:
         self._jobs = [
             Job("pipeline", self._pipeline.run_once, settings.schedule.poll_s),
             Job("delivery", Courier(self._database, settings).deliver, min(settings.schedule.poll_s, 2)),
+            Job(
+                "watchdog",
+                Watchdog(self._database, settings, self._pipeline, self._ingest.states).check,
+                min(2 * settings.schedule.poll_s, 10),
+            ),
             Job("status", self._note_state, min(settings.schedule.poll_s, 10)),
         ]
         self._ingest.start()

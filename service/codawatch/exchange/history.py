@@ -7,17 +7,24 @@ import numpy as np
 from sqlalchemy import Connection
 
 from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.exchange.corrections import corrected, pair_fault
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.noise.stack import weighted_stack
-from codawatch.store import correlations
+from codawatch.store import clocks, correlations
 from codawatch.store.series import StoredSeries
 
 
 class History:
-    """The days that have `min_hours`, in order. A position is an index into them."""
+    """The days that have `min_hours`, in order, with clock errors taken out. A position is an index into them."""
 
     def __init__(self, connection: Connection, settings: Settings, stored: StoredSeries) -> None:
         self._connection, self._series_id = connection, stored.id
+        self._stored = stored
+        wanted = settings.dvv.correct_clocks and len(stored.series.stations) == 2
+        self._faults = (
+            clocks.faults(connection, correlation_recipe(settings).key, stored.series.stations) if wanted else {}
+        )
         self._stack_days = settings.dvv.stack_days
         self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours)
         self.days = np.array([entry.day.toordinal() for entry in self.entries], int)
@@ -41,6 +48,10 @@ class History:
     def hours(self, position: int) -> int:
         return int(self._hours[self._window(position)].sum())
 
+    def clock_error_s(self, position: int) -> float:
+        """What has been taken out of that day."""
+        return pair_fault(self._faults, self._stored.series, self.entries[position].day)[0]
+
     def mean(self, positions: Integers) -> Floats:
         """The stack of some single days."""
         return weighted_stack(self._daily(positions), self._weights[positions])
@@ -59,4 +70,5 @@ class History:
 
     def _daily(self, positions: Sequence[int] | Integers) -> Floats:
         days = [self.entries[position].day for position in positions]
-        return correlations.day_amplitudes(self._connection, self._series_id, days)
+        rows = correlations.day_amplitudes(self._connection, self._series_id, days)
+        return corrected(rows, days, self._stored.series, self._stored.sampling_rate, self._faults)

@@ -13,7 +13,6 @@ from codawatch.exchange.rows import identity
 from codawatch.science.velocity.grade import grade
 from codawatch.store import catalog, lines, values
 from codawatch.store.columns import number
-from codawatch.store.episodes import Episode
 
 _GRADED_DAYS = 365
 
@@ -46,23 +45,6 @@ class StationRow(BaseModel):
     elevation_m: float | None
     channels: str = Field(description="Channel codes, separated by spaces")
     last_data: dt.datetime | None
-
-
-class AlertRow(BaseModel):
-    id: int
-    rule: str
-    metric: str
-    level: str
-    state: str
-    start: dt.date
-    end: dt.date | None
-    band: str = Field(description="The band that is farthest past its threshold")
-    value: float = Field(description="Its latest value")
-    error: float | None
-    threshold: float
-    notified: bool
-    opened_at: dt.datetime
-    closed_at: dt.datetime | None
 
 
 def series_rows(connection: Connection, settings: Settings) -> list[SeriesRow]:
@@ -99,11 +81,3 @@ def station_rows(connection: Connection, settings: Settings) -> list[StationRow]
         )
         for station, entries in channels.items()
     ]
-
-
-def alert_row(episode: Episode) -> AlertRow:
-    band, subject = max(
-        episode.subjects.items(),
-        key=lambda item: (item[1]["active"], abs(item[1]["value"] - item[1]["threshold"])),
-    )
-    return AlertRow.model_validate(subject | vars(episode) | {"band": band, "notified": episode.announced is not None})

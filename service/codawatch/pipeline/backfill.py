@@ -1,11 +1,10 @@
 """Compute from an archive all that the daemon computes live. It notifies nobody."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
-from typing import Protocol, TypeVar
 
 from codawatch import times
 from codawatch.config import Settings
@@ -19,21 +18,12 @@ from codawatch.pipeline.retention import expire_hourly_correlations
 from codawatch.pipeline.stacking import save_hour, stack_day
 from codawatch.pipeline.stations import load_metadata, record_stations
 from codawatch.pipeline.task import HourTask
+from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.store import catalog, progress
 from codawatch.store.database import Database
 from codawatch.store.series import current_series
 
 log = logging.getLogger(__name__)
-
-Item = TypeVar("Item")
-
-
-class Tracker(Protocol):
-    def __call__(self, items: Sequence[Item], label: str, /) -> Iterable[Item]: ...
-
-
-def untracked(items: Sequence[Item], label: str) -> Iterable[Item]:
-    return items
 
 
 @dataclass
@@ -66,7 +56,7 @@ def backfill(
             summary.hours_with_skips += bool(result.skips)
         stack_day(database, settings, day)
         expire_hourly_correlations(database, settings)
-    publish(database, settings, progress.RECORD, lambda due: track(due, "Measuring dv/v"))
+    publish(database, settings, progress.RECORD, track)
     with database.read() as connection:
         summary.series = len(current_series(connection, settings))
     return summary

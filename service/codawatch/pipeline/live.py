@@ -41,6 +41,8 @@ class LivePipeline:
         self._recipe = correlation_recipe(settings).key
         self._index = FolderIndex(database, catalog.BUFFER, settings.buffer_dir)
         self._readiness = Readiness(settings.schedule.grace_s)
+        self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
+        self._correlated = False
         self._resumed = False
         self._unpublished = True
 
@@ -82,6 +84,7 @@ class LivePipeline:
             with self._database.write() as connection:
                 save_hour(connection, self._settings, result, progress.ANNOUNCE)
             count = sum(len(band.series) for band in result.bands)
+            self._correlated |= count > 0
             log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
         with self._database.write() as connection:
             # A backfill may have done these hours first; they still arrived live.
@@ -92,6 +95,8 @@ class LivePipeline:
     def _publish(self) -> None:
         record_stations(self._database, self._settings, self._planner.metadata)
         publish(self._database, self._settings, progress.ANNOUNCE, self._until_stopped)
+        self.advances += self._correlated
+        self._correlated = False
         expire_hourly_correlations(self._database, self._settings)
         self._readiness.touch(
             self._index.refresh(track=self._until_stopped), time.monotonic()
@@ -99,7 +104,7 @@ class LivePipeline:
         expire_buffer(self._database, self._settings, self._buffer)
         self._unpublished = False
 
-    def _until_stopped(self, items: Sequence[Item]) -> Iterator[Item]:
+    def _until_stopped(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
         for item in items:
             if self.stopping.is_set():
                 raise _Stopped

@@ -98,5 +98,5 @@ class Measuring:
             reason=reading.reason or None,
             flag=reading.flag or self.notes.get(position) or None,
             long_term_percent=number(reading.long_term_percent, DIGITS - 1),
-            clock_error_s=number(reading.clock_error_s, 4),
+            clock_error_s=number(reading.clock_error_s + self.history.clock_error_s(position), 4),
         )

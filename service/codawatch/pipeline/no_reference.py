@@ -13,7 +13,7 @@ from codawatch.pipeline.measuring import Measuring, Reading, Update
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.denoise import DENOISED, STEP_KEPT
 from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter, DoubletRow
-from codawatch.science.velocity.graph import Graph, weight
+from codawatch.science.velocity.graph import MIN_SHARE, Graph, weight
 from codawatch.science.velocity.inversion import UNLINKED, Curve, Prior, invert
 from codawatch.science.velocity.reference_free import own_errors
 from codawatch.store import doublets, values
@@ -96,7 +96,7 @@ class NoReference:
         row = self._meter.beside(correlation, measuring.stacks(near))
         estimates = 100 * np.log1p(levels / 100) + row.change
         usable = np.isfinite(estimates) & (row.cc >= measuring.options.min_cc) & (row.cc > 0)
-        if not usable.any():
+        if usable.mean() < MIN_SHARE and not usable[0]:
             return Reading(cc=row.neighbour_cc, reason=UNLINKED)
         weights = weight(row.cc) * usable
         level = np.average(estimates[usable], weights=weights[usable])

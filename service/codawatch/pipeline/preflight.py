@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from codawatch.alerts.destinations import check_destinations
+from codawatch.alerts.destinations import AUDIENCES, check_destinations, destinations, unheard
 from codawatch.config import Settings
 from codawatch.errors import CodawatchError, NoDataError
 from codawatch.identity import Channel, listing
@@ -109,6 +109,6 @@ class _Survey:
 
     def notifications(self) -> str:
         check_destinations(self.settings)
-        if not self.settings.notify.urls:
-            self.warnings.append("notify.urls is empty, so nobody is told of an alert")
-        return f"{len(self.settings.notify.urls)} addresses"
+        self.warnings += unheard(self.settings)
+        count = sum(len(destinations(self.settings, audience)) for audience in AUDIENCES)
+        return f"{count} addresses; `codawatch alerts test` sends to each"

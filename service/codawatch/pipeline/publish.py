@@ -1,24 +1,30 @@
-"""The steps that follow the hourly correlations: stacks, dv/v, the network, alerts."""
+"""The steps that follow the hourly correlations: stacks, clocks, dv/v, the network, alerts."""
 
+from codawatch.alerts.dispatch import dispatch
 from codawatch.alerts.engine import judge_days
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
+from codawatch.pipeline.clocks import update_clocks
 from codawatch.pipeline.network import update_network
 from codawatch.pipeline.seasons import update_seasons
 from codawatch.pipeline.stacking import stack_due_days
-from codawatch.pipeline.velocity import Track, update_series
+from codawatch.pipeline.tracking import Tracker, untracked
+from codawatch.pipeline.velocity import update_series
 from codawatch.store import progress
 from codawatch.store.database import Database
 
 
-def publish(database: Database, settings: Settings, alert_step: str, track: Track = iter) -> None:
+def publish(database: Database, settings: Settings, alert_step: str, track: Tracker = untracked) -> None:
     """Each step finds its own work in the store, so this also takes up what a killed process left."""
-    recipe = correlation_recipe(settings).key
+    recipe, live = correlation_recipe(settings).key, alert_step == progress.ANNOUNCE
     stack_due_days(database, settings)
+    update_clocks(database, settings, track)
     update_series(database, settings, track)
     update_network(database, settings)
-    update_seasons(database, settings)
     with database.write() as connection:
-        if days := progress.days_due(connection, recipe, alert_step):
-            judge_days(connection, settings, days, announce=alert_step == progress.ANNOUNCE)
-            progress.clear_days_due(connection, recipe, alert_step, days)
+        days = progress.days_due(connection, recipe, alert_step)
+        judge_days(connection, settings, days, live)
+        progress.clear_days_due(connection, recipe, alert_step, days)
+        if live:
+            dispatch(connection, settings)
+    update_seasons(database, settings)

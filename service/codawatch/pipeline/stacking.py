@@ -93,6 +93,7 @@ def stack_day(database: Database, settings: Settings, day: date) -> None:
         if settings.correlation.reject_weak:
             _note_rejections(connection, settings, day, rejected)
         progress.clear_days_due(connection, recipe, progress.STACK, [day])
+        progress.mark_day_due(connection, recipe, day, progress.CLOCK)
 
 
 def _note_rejections(connection: Connection, settings: Settings, day: date, rejected: list[tuple[int, int]]) -> None:

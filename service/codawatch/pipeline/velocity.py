@@ -1,6 +1,5 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,6 +15,7 @@ from codawatch.pipeline.fixed_reference import FixedReference
 from codawatch.pipeline.measuring import DIGITS, Measuring, Update
 from codawatch.pipeline.no_reference import NoReference
 from codawatch.pipeline.stacking import stack_strong_hours
+from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.store import catalog, correlations, doublets, lines, progress, recent, values
 from codawatch.store.columns import number
 from codawatch.store.correlations import DayStack
@@ -23,8 +23,6 @@ from codawatch.store.database import Database
 from codawatch.store.lines import Line
 from codawatch.store.recent import Recent
 from codawatch.store.series import StoredSeries, current_series
-
-Track = Callable[[Sequence[StoredSeries]], Iterable[StoredSeries]]
 
 
 @dataclass
@@ -34,9 +32,9 @@ class _Outcome:
     problem: str | None = None
 
 
-def update_series(database: Database, settings: Settings, track: Track = iter) -> None:
+def update_series(database: Database, settings: Settings, track: Tracker = untracked) -> None:
     updater = _Updater(database, settings)
-    for stored in track(updater.due()):
+    for stored in track(updater.due(), "Measuring dv/v"):
         updater.update(stored)
 
 

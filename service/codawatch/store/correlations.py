@@ -96,6 +96,15 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack]) -
         upsert(connection, daily, rows)
 
 
+def touch_day(connection: sa.Connection, day: date, series_ids: Sequence[int]) -> None:
+    """Make dv/v due again for a day whose correlations are unchanged, but will be read differently."""
+    connection.execute(series.update().where(series.c.id.in_(series_ids)).values(revision=series.c.revision + 1))
+    revision = sa.select(series.c.revision).where(series.c.id == daily.c.series_id).scalar_subquery()
+    connection.execute(
+        daily.update().where(daily.c.day == day, daily.c.series_id.in_(series_ids)).values(revision=revision)
+    )
+
+
 def day_entries(connection: sa.Connection, series_id: int, min_hours: int = 1) -> list[DayEntry]:
     query = sa.select(daily.c.day, daily.c.hours, daily.c.weight, daily.c.revision).where(
         daily.c.series_id == series_id, daily.c.hours >= min_hours

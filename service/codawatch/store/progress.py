@@ -12,6 +12,7 @@ from codawatch.store.columns import upsert
 from codawatch.store.tables import due_days, due_hours, hours
 
 STACK = "stack"
+CLOCK = "clock"
 ANNOUNCE = "announce"
 RECORD = "record"
 

@@ -97,7 +97,7 @@ due_days = sa.Table(
     metadata,
     _key("recipe", Text),
     _key("day", Date),
-    _key("step", Text),  # "stack", "announce" (alerts that notify) or "record" (alerts that do not)
+    _key("step", Text),  # "stack", "clock", "announce" (alerts that notify) or "record" (alerts that do not)
 )
 
 # --- Correlations, as little-endian float32
@@ -241,6 +241,16 @@ episodes = sa.Table(
     _optional("announced", Text),  # what the duty scientist was last told
     _column("opened_at", UtcTime),
     _optional("closed_at", UtcTime),
+    _column("kind", Text, server_default="volcanic"),
+    _optional("diagnosis", JSON),
+    _optional("stations", JSON),
+    _column("live", Boolean, server_default=sa.false()),
+    _optional("announced_at", UtcTime),
+    _optional("reminded_at", UtcTime),
+    _column("escalated", Boolean, server_default=sa.false()),
+    _optional("acknowledged_at", UtcTime),
+    _optional("acknowledged_by", Text),
+    _optional("note", Text),
 )
 
 outbox = sa.Table(
@@ -256,4 +266,43 @@ outbox = sa.Table(
     _column("attempts", Integer),
     _optional("sent_at", UtcTime, index=True),
     _optional("error", Text),
+    _column("audience", Text, server_default="urls"),
+    _optional("key", Text, index=True),  # shared by the copies of one message
+    _optional("plot", LargeBinary),
+)
+
+silences = sa.Table(
+    "silences",
+    metadata,
+    _key("id", Integer),
+    _optional("rule", Text),
+    _optional("subject", Text),
+    _column("starts_at", UtcTime),
+    _column("ends_at", UtcTime),
+    _column("author", Text),
+    _column("reason", Text),
+)
+
+actions = sa.Table(
+    "actions",
+    metadata,
+    _key("id", Integer),
+    _column("time", UtcTime),
+    _column("who", Text),
+    _column("action", Text),
+    _column("detail", Text),
+)
+
+station_clocks = sa.Table(
+    "station_clocks",
+    metadata,
+    _key("recipe", Text),
+    _key("day", Date),
+    _key("station", Text),
+    _column("error_s", Double),
+    _column("reversed", Boolean),
+    _column("pairs", Integer),
+    _column("agreeing", Integer),
+    _column("faulty", Boolean),
+    sa.Index(None, "faulty", "station"),
 )

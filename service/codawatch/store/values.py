@@ -36,10 +36,6 @@ class Value(NamedTuple):
     def decorrelation(self) -> float | None:
         return None if self.cc is None else round(1 - self.cc, 6)
 
-    def as_first_published(self) -> "Value":
-        first = (self.first_dvv_percent, self.first_error_percent, self.first_cc)
-        return self._replace(dvv_percent=first[0], error_percent=first[1], cc=first[2])
-
 
 _COLUMNS = [dvv.c[name] for name in Value._fields]
 _REVISED = Value._fields.index("first_dvv_percent")
@@ -77,6 +73,17 @@ def read_values(
 ) -> list[Value]:
     query = sa.select(*_COLUMNS).where(dvv.c.line_id == line_id, dvv.c.day.between(first or date.min, last or date.max))
     return list(map(Value._make, connection.execute(query.order_by(dvv.c.day))))
+
+
+def read_points(
+    connection: sa.Connection, line_id: int, first: date, last: date, as_first_published: bool = False
+) -> list[tuple[date, float | None, float | None, float | None, bool]]:
+    """The day, dv/v, error, CC and provisional mark, and nothing else."""
+    columns = [dvv.c["first_" * as_first_published + name] for name in ("dvv_percent", "error_percent", "cc")]
+    query = sa.select(dvv.c.day, *columns, dvv.c.provisional).where(
+        dvv.c.line_id == line_id, dvv.c.day.between(first, last)
+    )
+    return [tuple(row) for row in connection.execute(query.order_by(dvv.c.day))]
 
 
 def values_by_day(

@@ -7,12 +7,13 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from codawatch import times
+from codawatch.alerts.standing import RuleStanding, read_standing
 from codawatch.config import Settings
-from codawatch.config.recipes import correlation_recipe
-from codawatch.exchange.listings import AlertRow, alert_row
+from codawatch.config.recipes import NETWORK, correlation_recipe
+from codawatch.exchange.alerts import AlertRow, alert_rows
 from codawatch.exchange.skips import skip_rows
 from codawatch.store import catalog, lines, outbox, progress, recent, runtime, values
-from codawatch.store.episodes import find_episodes
+from codawatch.store.episodes import OPEN, PENDING, VOLCANIC, find_episodes
 
 Level = Literal["normal", "watch", "warning", "no_data"]
 
@@ -71,7 +72,10 @@ class Status(BaseModel):
     stale: bool = Field(description="The newest dv/v is older than yesterday, or there is none")
     bands: list[BandStatus]
     channels: list[ChannelStatus]
-    alerts: list[AlertRow] = Field(description="The open ones")
+    alerts: list[AlertRow] = Field(description="The open volcanic ones")
+    pending_alerts: list[AlertRow]
+    technical_alerts: list[AlertRow]
+    rules: list[RuleStanding]
     servers: list[ServerStatus]
     daemon_running: bool
     last_hour: dt.datetime | None = Field(description="The start of the newest hour that is correlated")
@@ -83,7 +87,8 @@ class Status(BaseModel):
 
 def build_status(connection: Connection, settings: Settings) -> Status:
     now, recipe = times.now(), correlation_recipe(settings).key
-    bands = _bands(connection, settings)
+    rules = read_standing(connection, settings)
+    bands = _bands(connection, settings, rules)
     channels = [
         ChannelStatus(
             channel=str(entry.channel),
@@ -93,7 +98,8 @@ def build_status(connection: Connection, settings: Settings) -> Status:
         )
         for entry in catalog.known_channels(connection, settings.stations.selection)
     ]
-    alerts = [alert_row(episode) for episode in find_episodes(connection, is_open=True)]
+    unresolved = alert_rows(connection, find_episodes(connection, states=(PENDING, *OPEN)))
+    alerts = [alert for alert in unresolved if alert.kind == VOLCANIC and alert.state != PENDING]
     newest_day = max((band.date for band in bands if band.date and band.dvv_percent is not None), default=None)
     newest_hour = progress.newest_hour(connection, recipe)
     note = runtime.read_note(connection, "daemon")
@@ -108,6 +114,9 @@ def build_status(connection: Connection, settings: Settings) -> Status:
         bands=bands,
         channels=channels,
         alerts=alerts,
+        pending_alerts=[alert for alert in unresolved if alert.state == PENDING],
+        technical_alerts=[alert for alert in unresolved if alert.kind != VOLCANIC],
+        rules=rules,
         servers=[ServerStatus.model_validate(link) for link in (daemon["servers"] if daemon else idle)],
         daemon_running=daemon is not None,
         last_hour=None if newest_hour is None else times.hour_start(newest_hour),
@@ -129,7 +138,7 @@ def _level(
     return "normal" if newest_day and (today - newest_day).days <= _CURRENT_DAYS else "no_data"
 
 
-def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
+def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]) -> list[BandStatus]:
     network = {line.band: line for line in lines.network_lines(connection, settings)}
     hour = progress.newest_hour(connection, correlation_recipe(settings).key) or 0
     last_24h = recent.read_recent(connection, [line.id for line in network.values()], range(hour, hour + 1))
@@ -139,7 +148,9 @@ def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
         if value is None:
             problems = [line.problem for line in lines.series_lines(connection, settings) if line.band == band]
             problem = next(filter(None, problems), "nothing has been measured with these settings yet")
-            found.append(BandStatus.model_validate({"band": band, "problem": problem} | _thresholds(settings, band)))
+            found.append(
+                BandStatus.model_validate({"band": band, "problem": problem} | _thresholds(settings, rules, band))
+            )
         else:
             more: dict[str, object] = {
                 "band": band,
@@ -149,16 +160,20 @@ def _bands(connection: Connection, settings: Settings) -> list[BandStatus]:
             }
             for one in (one for one in last_24h if one.line_id == network[band].id):
                 more |= {"last_24h_dvv_percent": one.dvv_percent, "last_24h_error_percent": one.error_percent}
-            found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, band)))
+            found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, rules, band)))
     return found
 
 
-def _thresholds(settings: Settings, band: str) -> dict[str, float]:
+def _thresholds(settings: Settings, rules: list[RuleStanding], band: str) -> dict[str, float]:
+    """The nearest threshold of the network's warnings, or else of its watches."""
     nearest: dict[str, float] = {}
-    for rule in settings.rules:
-        if rule.band in (None, band):
-            key, pick = (f"{rule.metric}_below", max) if rule.direction < 0 else (f"{rule.metric}_above", min)
-            nearest[key] = pick(nearest.get(key, rule.threshold), rule.threshold)
+    for level in ("watch", "warning"):
+        found: dict[str, float] = {}
+        for rule, standing in zip(settings.rules, rules, strict=True):
+            if rule.level == level and rule.series == NETWORK and band in standing.thresholds:
+                key, pick = (f"{rule.quantity}_below", max) if rule.direction < 0 else (f"{rule.quantity}_above", min)
+                found[key] = pick(found.get(key, standing.thresholds[band]), standing.thresholds[band])
+        nearest |= found
     return nearest
 
 

@@ -7,7 +7,7 @@ from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.stretching import Stretcher
 
 PAST_DAYS = 30
-DENOISED = "denoised: a change smaller than three errors can show up to two days late"
+DENOISED = "denoised: a change of less than three errors shows late, and only in part at first"
 STEP_KEPT = "not denoised, which would have shrunk a step"
 
 _VECTORS = 5

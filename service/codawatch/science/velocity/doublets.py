@@ -89,7 +89,10 @@ class DoubletMeter:
     ) -> DoubletRow:
         if not len(others):
             return DoubletRow(window, np.zeros(0, np.float32), np.zeros(0, np.float16), np.nan, np.nan)
-        stretch, cc = replace(self.method, max_clock_error_s=0).against(today, self.coda).search(others)
+        meter = replace(self.method, max_clock_error_s=0).against(today, self.coda)
+        stretch, cc = meter.search(np.concatenate([others, window[None]]))
+        # The search is off by a hair even for the day itself. Left in, that adds up to a drift over the years.
+        stretch, cc = stretch[:-1] - np.nan_to_num(stretch[-1]), cc[:-1]
         error, neighbour_cc = self._error(window, neighbours, stretch[near], cc[near])
         if not np.isfinite(error):
             error = weaver_error_percent(float(cc.max()), self.coda)

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from codawatch.science.arrays import Flags, Floats, Integers
@@ -15,6 +14,9 @@ from codawatch.science.velocity.doublets import DoubletRow, earlier
 
 # Days that share most of their hours, or all, must not outweigh every other doublet.
 _HIGHEST_CC = 0.99
+_NEAR_DAYS = 3
+# The share of its doublets, of all or of the near ones, that a day must be able to use.
+MIN_SHARE = 0.25
 
 
 def weight(cc: Floats) -> Floats:
@@ -36,43 +38,63 @@ class Graph:
 
     @classmethod
     def of(cls, rows: Sequence[DoubletRow], min_cc: float, thin: bool = True) -> Self:
+        """Doublets that cannot be used stay in with no weight: their low CC is evidence too."""
         later = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row.cc) for row in rows])
         former = np.concatenate([earlier(position, thin) for position in range(len(rows))])
-        change, cc = np.concatenate([row.change for row in rows]), np.concatenate([row.cc for row in rows])
-        graph = cls(len(rows), later, former, change, cc.astype(np.float32), weight(cc))
-        return graph.only(np.isfinite(change) & (graph.cc >= min_cc) & (graph.cc > 0))
+        change, cc = (
+            np.concatenate([row.change for row in rows]),
+            np.concatenate([row.cc for row in rows], dtype=np.float32),
+        )
+        usable = np.isfinite(change) & (cc >= min_cc) & (cc > 0)
+        graph = cls(len(rows), later, former, np.where(usable, change, 0), cc, usable.astype(np.float32))
+        # Among hundreds of doublets, even pure noise matches a few by chance.
+        linked = graph._share_usable() >= MIN_SHARE
+        linked |= graph.near(_NEAR_DAYS)._share_usable() >= MIN_SHARE
+        if not linked.all():
+            usable &= linked[later] & linked[former]
+        return replace(graph, weights=weight(cc) * usable)
 
     @classmethod
     def joined(cls, parts: Iterable[tuple["Graph", Integers]], count: int) -> Self:
         """One graph from those of several pairs, each with the common positions of its days."""
-        # The real part sums the weights. Sharing it keeps the two sums on the same entries.
-        changes, coherences = (scipy.sparse.csr_array((count, count), dtype=complex) for _ in range(2))
+        # The real part counts the pairs, which keeps the three sums on the same entries.
+        sums = [scipy.sparse.csr_array((count, count), dtype=complex) for _ in range(3)]
         for graph, places in parts:
             where = (places[graph.later], places[graph.former])
-            changes += scipy.sparse.csr_array((graph.weights * (1 + 1j * graph.change), where), (count, count))
-            coherences += scipy.sparse.csr_array((graph.weights * (1 + 1j * graph.cc), where), (count, count))
-        first, second = changes.tocoo(), coherences.tocoo()
-        weights = first.data.real
-        return cls(count, first.row, first.col, first.data.imag / weights, second.data.imag / weights, weights)
+            for number, values in enumerate((graph.weights, graph.weights * graph.change, graph.cc)):
+                sums[number] += scipy.sparse.csr_array((1 + 1j * values.astype(float), where), (count, count))
+        weights, pulls, cc = (matrix.tocoo() for matrix in sums)
+        change = pulls.data.imag / np.maximum(weights.data.imag, 1e-30)
+        return cls(count, cc.row, cc.col, change, cc.data.imag / cc.data.real, weights.data.imag)
 
-    def only(self, kept: Flags) -> Self:
+    def only(self, kept: Flags | slice) -> Self:
         return replace(self, **{name: values[kept] for name, values in vars(self).items() if name != "count"})
 
+    def near(self, most_apart: int) -> Self:
+        return self.only(self.later - self.former <= most_apart)
+
+    def between(self, earlier_days: Integers, later_days: Integers) -> Self:
+        part = self.only(slice(*np.searchsorted(self.later, [later_days[0], later_days[-1] + 1])))
+        return part.only(np.isin(part.former, earlier_days) & np.isin(part.later, later_days))
+
+    def _share_usable(self) -> Floats:
+        ends = np.bincount(self.later, minlength=self.count) + np.bincount(self.former, minlength=self.count)
+        share: Floats = self.degrees() / np.maximum(ends, 1)
+        return share
+
     def degrees(self) -> Floats:
-        return self._sum(self.later, self.weights) + self._sum(self.former, self.weights)
+        lower, ones = self._matrix(self.weights), np.ones(self.count)
+        degrees: Floats = lower @ ones + lower.T @ ones
+        return degrees
 
     def residuals(self, model: Floats) -> Floats:
-        return self.change - (model[self.later] - model[self.former])
+        return self.change - (model.take(self.later) - model.take(self.former))
 
-    def groups(self) -> Integers:
-        """A label for each day; days that doublets connect share theirs."""
-        labels: Integers = scipy.sparse.csgraph.connected_components(self._matrix(), directed=False)[1]
-        return labels
-
-    def solve(self, days: Integers, alpha: float = 0.0, beta: float = 5.0) -> Floats:
+    def solve(self, days: Integers, alpha: float = 0.0, beta: float = 5.0, guess: Floats | None = None) -> Floats:
         """m = (GᵀC_d⁻¹G + αC_m⁻¹)⁻¹ GᵀC_d⁻¹d. The first term is the graph's Laplacian, so G is never built."""
-        lower, degrees = self._matrix(), self.degrees()
+        lower, ones = self._matrix(self.weights), np.ones(self.count)
         upper = lower.T
+        degrees = lower @ ones + upper @ ones
         diagonal, beside = (alpha * part for part in prior_precision(days, beta))
         # With no prior each group's level is free; this trace of one pins it, and shifts nothing by 1e-8.
         diagonal = diagonal + degrees * (1 + 1e-9) + (degrees == 0) * 1e-9
@@ -87,19 +109,16 @@ class Graph:
         def operator(action: object) -> object:
             return scipy.sparse.linalg.LinearOperator((self.count, self.count), action, dtype=float)
 
-        pulls = self.weights.astype(float) * self.change
-        target = self._sum(self.later, pulls) - self._sum(self.former, pulls)
+        pulls = self._matrix(self.weights * self.change)
+        target = pulls @ ones - pulls.T @ ones
         guide = operator(lambda values: scipy.linalg.cho_solve_banded((factor, False), values, check_finite=False))
-        model: Floats = scipy.sparse.linalg.cg(operator(apply), target, rtol=1e-9, M=guide)[0]
+        model: Floats = scipy.sparse.linalg.cg(operator(apply), target, guess, rtol=1e-8, M=guide)[0]
         return model
 
-    def _sum(self, positions: Integers, values: Floats) -> Floats:
-        return np.bincount(positions, values, self.count).astype(float)
-
-    def _matrix(self) -> scipy.sparse.csr_array:
+    def _matrix(self, values: Floats) -> scipy.sparse.csr_array:
         """`later` never falls, so the doublets already lie in the order of a compressed row matrix."""
-        starts = np.searchsorted(self.later, np.arange(self.count + 1)).astype(np.int32)
-        return scipy.sparse.csr_array((self.weights.astype(float), self.former, starts), (self.count, self.count))
+        starts = np.searchsorted(self.later, np.arange(self.count + 1, dtype=self.later.dtype)).astype(np.int32)
+        return scipy.sparse.csr_array((values.astype(float), self.former, starts), (self.count, self.count))
 
 
 def prior_precision(days: Integers, beta: float) -> tuple[Floats, Floats]:

@@ -7,16 +7,9 @@ import numpy as np
 from codawatch.errors import NoDataError, ShapeError
 from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.velocity.graph import Graph, prior_precision
+from codawatch.science.velocity.segments import join_segments
 
 UNLINKED = "no other day resembles it enough to be measured against"
-UNKNOWN_OFFSET = "offset unknown: these days do not resemble the earlier ones, and are joined on with no step"
-WEAK_OFFSET = "offset doubtful: these days resemble the earlier ones only weakly"
-
-# Two days are of a kind if their CC reaches this share of what each has with its own neighbours.
-_ALIKE = 0.6
-_NEAR = 3
-_JOIN_DAYS = 5
-_SURE_STEP = 3.5
 
 
 @dataclass(frozen=True)
@@ -25,7 +18,7 @@ class Prior:
 
     alpha: float = 0.0
     beta: float = 5.0
-    long_term_alpha: float = 1000.0
+    long_term_alpha: float = 100.0
     long_term_beta: float = 1000.0
 
     def __post_init__(self) -> None:
@@ -53,11 +46,12 @@ def invert(graph: Graph, days: Integers, errors: Floats, prior: Prior, baseline:
     zero_days = _baseline_days(days, linked, baseline)
     model = graph.solve(days)
     graph = _without_outliers(graph, model)
-    model = graph.solve(days)
-    misfit = float(np.abs(graph.residuals(model)).mean()) if len(graph.change) else np.nan
-    shifts, segment, flag = _join_segments(graph, model, errors, linked)
-    graph = replace(graph, change=graph.change + shifts[graph.later] - shifts[graph.former])
-    model += shifts
+    model = graph.solve(days, guess=model)
+    misfit = float(np.abs(graph.residuals(model)).mean(where=graph.weights > 0)) if graph.weights.any() else np.nan
+    shifts, segment, flag = join_segments(graph, model, errors, linked)
+    if shifts.any():
+        graph = replace(graph, change=graph.change + shifts[graph.later] - shifts[graph.former])
+        model += shifts
     long_term = graph.solve(days, prior.long_term_alpha, prior.long_term_beta) if prior.long_term_alpha else model
     if prior.alpha:
         model = graph.solve(days, prior.alpha, prior.beta)
@@ -93,44 +87,12 @@ def _shares(errors: Floats) -> Floats:
 
 def _without_outliers(graph: Graph, model: Floats) -> Graph:
     """A doublet that skipped a cycle contradicts all the others."""
-    if not len(graph.change):
+    if not graph.weights.any():
         return graph
     misfit = np.abs(graph.residuals(model)) * np.sqrt(graph.weights)
-    limit = 6 * max(float(np.median(misfit)), 1e-3)
+    sample = misfit[graph.weights > 0]
+    limit = 6 * max(float(np.median(sample[:: len(sample) // 50_000 + 1])), 1e-3)
     return replace(graph, weights=graph.weights * (limit / np.maximum(misfit, limit)) ** 2)
-
-
-def _kinds(graph: Graph) -> Integers:
-    """Tremor makes days that resemble each other well and the rest poorly: another kind of correlation."""
-    near, best = graph.later - graph.former <= _NEAR, np.zeros(graph.count, np.float32)
-    for ends in (graph.later, graph.former):
-        np.maximum.at(best, ends[near], graph.cc[near])
-    # A noisy day resembles both kinds equally poorly, so it must not be the bridge between them.
-    return graph.only(graph.cc >= _ALIKE * np.maximum(best[graph.later], best[graph.former])).groups()
-
-
-def _join_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags) -> tuple[Floats, Integers, np.ndarray]:
-    """How far to shift each day so that no step is drawn unless the doublets across it are sure of it."""
-    groups, kinds = graph.groups(), _kinds(graph)
-    shifts, segment = np.zeros(graph.count), np.zeros(graph.count, int)
-    flag, placed = np.full(graph.count, "", object), np.zeros(graph.count, bool)
-    labels, starts, sizes = np.unique(kinds, return_index=True, return_counts=True)
-    for label, start in sorted(zip(labels[sizes > 1], starts[sizes > 1], strict=True), key=lambda pair: pair[1]):
-        members, before = np.flatnonzero(kinds == label), np.flatnonzero(placed[:start])[-_JOIN_DAYS:]
-        if len(before):
-            step = model[members[:_JOIN_DAYS]].mean() - (model + shifts)[before].mean()
-            measured = groups[start] == groups[before[-1]]
-            sure = measured and abs(step + shifts[before[-1]]) > _SURE_STEP * errors[start]
-            shifts[members] = shifts[before[-1]] if sure else -step
-            segment[members], flag[members] = segment.max() + 1, WEAK_OFFSET if sure else UNKNOWN_OFFSET
-        placed[members] = True
-    # A day that is merely noisy keeps its measured offset from the nearest day that it is linked to.
-    for position in np.flatnonzero(linked & ~placed):
-        others = np.flatnonzero(placed & (groups == groups[position]))
-        if len(others):
-            nearest = others[np.abs(others - position).argmin()]
-            shifts[position], segment[position], flag[position] = shifts[nearest], segment[nearest], flag[nearest]
-    return shifts, segment, flag
 
 
 def _noise_kept(graph: Graph, days: Integers, prior: Prior) -> Floats:

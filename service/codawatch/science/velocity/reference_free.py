@@ -65,7 +65,7 @@ def reference_free(
     min_cc: float = 0.3,
     alpha: float = 0.0,
     beta: float = 5.0,
-    long_term_alpha: float = 1000.0,
+    long_term_alpha: float = 100.0,
     long_term_beta: float = 1000.0,
     baseline: tuple[int, int] | int = 30,
     window_s: float | None = None,

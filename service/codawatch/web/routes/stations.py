@@ -4,6 +4,7 @@ from itertools import islice
 
 from fastapi import APIRouter, Response
 
+from codawatch.exchange.alerts import ClockRow, clock_rows
 from codawatch.exchange.listings import StationRow, station_rows
 from codawatch.exchange.skips import SkipRow, processed_hours, skip_rows
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Within, refuse_too_many, table
@@ -27,3 +28,12 @@ def skips(context: Context, period: Within, kind: Format = "json") -> Response:
         rows = list(islice(skip_rows(connection, context.settings, span), MAX_ROWS + 1))
     refuse_too_many(len(rows))
     return table(SkipRow, rows, kind)
+
+
+@router.get("/clocks", response_model=list[ClockRow], responses=CSV_TOO)
+def clocks(context: Context, period: Within, kind: Format = "json") -> Response:
+    """Each station's clock error and polarity, day by day."""
+    with context.database.read() as connection:
+        rows = clock_rows(connection, context.settings, period.first, period.last)
+    refuse_too_many(len(rows))
+    return table(ClockRow, rows, kind)

@@ -1,0 +1,94 @@
+"""Run the rules over history, and score their warnings against eruptions."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Sequence
+
+from pydantic import BaseModel, Field
+
+from codawatch.alerts.curves import Curve
+from codawatch.alerts.episodes import advance
+from codawatch.config.alerting import Rule
+from codawatch.errors import NoDataError
+
+LEAD_WINDOW_DAYS = 60
+_AFTERMATH = dt.timedelta(30)
+
+Eruption = tuple[dt.date, dt.date]  # its first and last day
+
+
+class BacktestRow(BaseModel):
+    rule: str
+    level: str
+    start: dt.date = Field(description="The day on which it fired")
+    end: dt.date | None = Field(description="Empty if it is still open")
+
+
+class Lead(BaseModel):
+    eruption: dt.date
+    lead_days: int | None = Field(description="Null for a miss")
+
+
+class Score(BaseModel):
+    level: str
+    leads: list[Lead]
+    misses: int
+    false_alarms: int
+    false_alarms_per_year: float
+
+
+class Backtest(BaseModel):
+    first: dt.date
+    last: dt.date
+    episodes: list[BacktestRow]
+    scores: list[Score]
+
+
+def backtest(
+    rules: Sequence[Rule],
+    curves_of: Callable[[Rule], Iterable[Curve]],
+    eruptions: Sequence[Eruption] = (),
+    window_days: int = LEAD_WINDOW_DAYS,
+) -> Backtest:
+    rows, every = [], set[dt.date]()
+    for rule in rules:
+        curves = list(curves_of(rule))
+        if days := {point.day for curve in curves for point in curve.points}:
+            episodes = advance(rule, curves, [], days).touched
+            rows += [BacktestRow(rule=one.rule, level=one.level, start=one.start, end=one.end) for one in episodes]
+            every |= days
+    if not every:
+        raise NoDataError("there is no history for these rules to run over")
+    rows.sort(key=lambda row: (row.start, row.rule))
+    first, last = min(every), max(every)
+    levels = [level for level in ("warning", "watch") if any(rule.level == level for rule in rules)]
+    scores = [_score(level, rows, eruptions, first, last, dt.timedelta(window_days)) for level in levels]
+    return Backtest(first=first, last=last, episodes=rows, scores=scores)
+
+
+def _score(
+    level: str,
+    rows: list[BacktestRow],
+    eruptions: Sequence[Eruption],
+    first: dt.date,
+    last: dt.date,
+    window: dt.timedelta,
+) -> Score:
+    """An alert counts if it fired within the window and had not been resolved a week before the eruption."""
+    rows = [row for row in rows if row.level == level]
+    leads = []
+    for onset, _ in sorted(eruptions):
+        if first <= onset and onset - last <= dt.timedelta(7):
+            ahead = [
+                r for r in rows if dt.timedelta(0) <= onset - r.start <= window and (onset - (r.end or onset)).days <= 7
+            ]
+            leads.append(Lead(eruption=onset, lead_days=max(((onset - row.start).days for row in ahead), default=None)))
+    false = sum(
+        not any(onset - r.start <= window and r.start - end <= _AFTERMATH for onset, end in eruptions) for r in rows
+    )
+    return Score(
+        level=level,
+        leads=leads,
+        misses=sum(lead.lead_days is None for lead in leads),
+        false_alarms=false,
+        false_alarms_per_year=round(false / (((last - first).days + 1) / 365.25), 3),
+    )

@@ -1,0 +1,130 @@
+"""The likeliest cause of what a day shows, with evidence and doubts. It explains an alert and never gates one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from statistics import median
+
+from codawatch.alerts.evidence import BandChange, Evidence
+from codawatch.identity import listing
+
+ROCK = "rock"
+CLOCK = "clock"
+TREMOR = "tremor"
+EARTHQUAKE = "distant_earthquake"
+SENSOR = "sensor"
+UNCLEAR = "unclear"
+
+_LOUDER = 1.8
+_BROKEN_GAIN = 4.0
+_CC_JUMP = 0.1
+_HIGH_BAND_HZ = 1.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    cause: str
+    summary: str
+    evidence: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    date: str = ""
+
+
+def diagnose(evidence: Evidence) -> Diagnosis:
+    """Of the causes that fit, the first is named and the others become doubts."""
+    moved = [band for band in evidence.bands if band.is_significant]
+    faults = [*_clock(evidence), *_sensor(evidence)]
+    common = [*_tremor(evidence), *_earthquake(evidence, moved)]
+    rock = list(_rock(evidence, moved))
+    # One bad station does not explain a change that two sound ones see too.
+    blamed = {station for fault, stations in faults for station in stations}
+    widespread = any(len(set(band.stations) - blamed) >= 2 for band in moved)
+    found = [fault for fault, _ in faults]
+    found = [*common, *rock, *found] if widespread or not faults else [*found, *common, *rock]
+    first, *others = found or [
+        Diagnosis(UNCLEAR, "no clear change in dv/v, and no fault found", list(_quiet_signs(evidence)))
+    ]
+    doubts = [*first.doubts, *(f"also possible: {other.summary}" for other in others), *_gaps(evidence)]
+    return Diagnosis(first.cause, first.summary, first.evidence, doubts, evidence.day.isoformat())
+
+
+def _changes(bands: list[BandChange]) -> list[str]:
+    return [f"{b.band} Hz has moved {b.change_percent:+.2f} %, seen at {len(b.stations)} stations" for b in bands]
+
+
+def _clock(evidence: Evidence) -> Iterator[tuple[Diagnosis, list[str]]]:
+    for clock in (clock for clock in evidence.clocks if clock.error_s):
+        facts = [
+            f"{clock.agreeing} of its {clock.pairs} pairs have shifted by {abs(clock.error_s):.2f} s on both sides"
+        ]
+        doubts = ["with one pair, the fault may be its other station's"] * (clock.pairs == 1)
+        yield (
+            Diagnosis(CLOCK, f"a clock error of {clock.error_s:+.2f} s at {clock.station}", facts, doubts),
+            [clock.station],
+        )
+
+
+def _sensor(evidence: Evidence) -> Iterator[tuple[Diagnosis, list[str]]]:
+    for clock in (clock for clock in evidence.clocks if clock.reversed):
+        facts = [f"{clock.agreeing} of its {clock.pairs} pairs have turned upside down"]
+        doubts = ["with one pair, the fault may be its other station's"] * (clock.pairs == 1)
+        yield Diagnosis(SENSOR, f"a reversed sensor at {clock.station}", facts, doubts), [clock.station]
+    for station in sorted(evidence.amplitude_ratios.keys() | evidence.cc_falls.keys()):
+        ratio, fall, facts = evidence.amplitude_ratios.get(station, 1), evidence.cc_falls.get(station, 0), []
+        ratios = [other for name, other in evidence.amplitude_ratios.items() if name != station]
+        falls = [other for name, other in evidence.cc_falls.items() if name != station]
+        if ratios and max(ratio, 1 / ratio) > _BROKEN_GAIN and 1 / _LOUDER < median(ratios) < _LOUDER:
+            facts.append(f"its amplitude is {ratio:.2g} times the usual, and the others' {median(ratios):.2g}")
+        if falls and fall > 3 * _CC_JUMP and median(falls) < _CC_JUMP:
+            facts.append(f"its CC has fallen by {fall:.2f}, and the others' by {max(median(falls), 0):.2f}")
+        if facts:
+            doubts = ["a source close to that station would look the same"]
+            yield Diagnosis(SENSOR, f"a faulty sensor at {station}", facts, doubts), [station]
+
+
+def _tremor(evidence: Evidence) -> Iterator[Diagnosis]:
+    loud = {station: ratio for station, ratio in evidence.amplitude_ratios.items() if ratio >= _LOUDER}
+    fall = median(evidence.cc_falls.values() or [0])
+    if 2 * len(loud) > len(evidence.amplitude_ratios) and fall >= _CC_JUMP:
+        facts = [
+            f"the noise is {median(loud.values()):.1f} times the usual at {len(loud)} stations",
+            f"CC has fallen by {fall:.2f}",
+        ]
+        yield Diagnosis(
+            TREMOR, "tremor or a storm has changed the noise", facts, ["tremor can itself be a sign of unrest"]
+        )
+
+
+def _earthquake(evidence: Evidence, moved: list[BandChange]) -> Iterator[Diagnosis]:
+    low = [band for band in evidence.bands if band.band.low_hz < _HIGH_BAND_HZ]
+    if moved and low and all(b.band.low_hz >= _HIGH_BAND_HZ and b.is_sudden and b.change_percent < 0 for b in moved):
+        facts = [*_changes(moved), f"no change at {listing(band.band for band in low)} Hz"]
+        summary = "a one-day drop in the high bands only, as after a distant earthquake"
+        yield Diagnosis(EARTHQUAKE, summary, facts, ["if it lasts or spreads to lower bands, it is something else"])
+
+
+def _rock(evidence: Evidence, moved: list[BandChange]) -> Iterator[Diagnosis]:
+    if moved:
+        seen = max(len(band.stations) for band in moved)
+        doubts = [f"only {seen} stations show it"] * (seen < 3) + ["it rests on one day"] * all(
+            b.is_sudden for b in moved
+        )
+        yield Diagnosis(ROCK, "a change in the rock", [*_changes(moved), *_quiet_signs(evidence)], doubts)
+    elif (fall := median(evidence.cc_falls.values() or [0])) >= _CC_JUMP:
+        doubts = ["a change in the noise sources would look the same"]
+        yield Diagnosis(
+            ROCK, "a change in how the rock scatters", [f"CC has fallen by {fall:.2f}", *_quiet_signs(evidence)], doubts
+        )
+
+
+def _quiet_signs(evidence: Evidence) -> Iterator[str]:
+    if evidence.amplitude_ratios:
+        yield f"the noise is {median(evidence.amplitude_ratios.values()):.1f} times the usual"
+    if evidence.clocks and not any(clock.is_faulty for clock in evidence.clocks):
+        yield f"the clocks of {len(evidence.clocks)} stations agree"
+
+
+def _gaps(evidence: Evidence) -> Iterator[str]:
+    if not evidence.amplitude_ratios:
+        yield "no amplitudes to compare, so tremor is not ruled out"
+    if not evidence.clocks:
+        yield "clocks could not be checked"

@@ -1,0 +1,1 @@
+"""Matplotlib figures of values that are handed to them."""

@@ -1,0 +1,101 @@
+"""Estimate each station's clock error and polarity for the days that have changed."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+from sqlalchemy import Connection
+
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.exchange.corrections import corrected
+from codawatch.identity import Band
+from codawatch.pipeline.tracking import Tracker, untracked
+from codawatch.science.arrays import Floats
+from codawatch.science.clocks import Comparison, PairShift, pair_shift, station_states, tolerance_s
+from codawatch.store import clocks, correlations, progress
+from codawatch.store.clocks import ClockDay
+from codawatch.store.database import Database
+from codawatch.store.series import StoredSeries, current_series
+
+# The stored days back that make the reference. Recent ones are few, so that a slow drift still shows.
+_BACK = (1, 6, 12, 20, 30, 45)
+_PARTNERS = 3  # either way in the order of names, so that the cost grows with the stations and not with the pairs
+
+
+def update_clocks(database: Database, settings: Settings, track: Tracker = untracked) -> None:
+    """A day's reference is made of corrected earlier days, so every day after a changed one is judged again."""
+    recipe = correlation_recipe(settings).key
+    with database.read() as connection:
+        if not (due := progress.days_due(connection, recipe, progress.CLOCK)):
+            return
+        sweep = _Sweep(connection, settings)
+    days = [day for day in sweep.days if day >= due[0]]
+    following = dict(pairwise(days))
+    for day in track(days, "Checking clocks"):
+        with database.write() as connection:
+            sweep.judge(connection, day)
+            progress.clear_days_due(connection, recipe, progress.CLOCK, [day])
+            if day in following:
+                progress.mark_day_due(connection, recipe, following[day], progress.CLOCK)
+    with database.write() as connection:
+        progress.clear_days_due(connection, recipe, progress.CLOCK, set(due) - set(days))
+
+
+def _bands(settings: Settings) -> list[Band]:
+    """The lowest band, and the next that lies above it: together they leave no doubt about the cycle."""
+    lowest, *others = sorted(entry.band for entry in settings.bands)
+    return [
+        lowest,
+        *[band for band in others if band.low_hz >= lowest.high_hz and band.high_hz <= 4 * lowest.high_hz][:1],
+    ]
+
+
+class _Sweep:
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._settings, self._recipe, self._bands = settings, correlation_recipe(settings).key, _bands(settings)
+        self._all_pairs = [one for one in current_series(connection, settings) if len(one.series.stations) == 2]
+        order = {name: n for n, name in enumerate(sorted({s for one in self._all_pairs for s in one.series.stations}))}
+        self._pairs: dict[tuple[str, str], list[StoredSeries]] = defaultdict(list)
+        self._days: dict[int, list[date]] = {}
+        for stored in self._all_pairs:
+            one = stored.series
+            apart = order[one.station_b] - order[one.station_a]
+            if one.components == "ZZ" and one.band in self._bands and min(apart, len(order) - apart) <= _PARTNERS:
+                self._pairs[one.station_a, one.station_b].append(stored)
+                entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours)
+                self._days[stored.id] = [entry.day for entry in entries]
+        self._faults = clocks.faults(connection, self._recipe)
+        self.days = sorted({day for days in self._days.values() for day in days})
+
+    def judge(self, connection: Connection, day: date) -> None:
+        shifts: dict[tuple[str, str], PairShift] = {}
+        for pair, members in self._pairs.items():
+            comparisons = [found for stored in members if (found := self._compare(connection, stored, day))]
+            if comparisons and (shift := pair_shift(comparisons)):
+                shifts[pair] = shift
+        states = station_states(shifts, tolerance_s(self._bands[-1].high_hz))
+        rows = [ClockDay(name, day, round(s.error_s, 4), s.reversed, s.pairs, s.agreeing) for name, s in states.items()]
+        clocks.replace_day(connection, self._recipe, day, rows)
+        before = {key[0]: self._faults.pop(key)[2:4] for key in list(self._faults) if key[1] == day}
+        after = {row.station: row[2:4] for row in rows if row.is_faulty}
+        self._faults |= {(row.station, day): row for row in rows if row.is_faulty}
+        if changed := {name for name in before.keys() | after.keys() if before.get(name) != after.get(name)}:
+            correlations.touch_day(
+                connection, day, [one.id for one in self._all_pairs if one.series.stations & changed]
+            )
+
+    def _compare(self, connection: Connection, stored: StoredSeries, day: date) -> Comparison | None:
+        days = self._days[stored.id]
+        position = bisect_left(days, day)
+        if position == 0 or days[position : position + 1] != [day]:
+            return None
+        past = sorted({days[max(position - back, 0)] for back in _BACK})
+        rows: Floats = correlations.day_amplitudes(connection, stored.id, [*past, day])
+        reference = np.mean(corrected(rows[:-1], past, stored.series, stored.sampling_rate, self._faults), axis=0)
+        band = stored.series.band
+        return Comparison(
+            reference, rows[-1], stored.sampling_rate, band.hz, self._settings.band_settings(band).coda_s[1]
+        )
