@@ -19,9 +19,7 @@ def pairs(truth, coherence, first_seed=0):
 def seasonal():
     found = []
     for trial in range(5):
-        result = reference_free(
-            pairs(SWING, 0.06, PAIRS * trial), DAYS, **LOW, min_cc=0, max_dvv_percent=0.5
-        )
+        result = reference_free(pairs(SWING, 0.06, PAIRS * trial), DAYS, **LOW, min_cc=0, max_dvv_percent=0.5)
         found.append(
             (np.corrcoef(result.long_term_percent, SWING)[0, 1], np.polyfit(SWING, result.long_term_percent, 1)[0])
         )

@@ -127,7 +127,9 @@ def test_writes_need_a_token_and_are_logged(observatory, serve):
 
 
 def test_the_message_has_what_a_duty_scientist_needs(observatory, webhook):
-    site = observatory(notify={"plot": True}, api={"public_url": "https://volcano.example/"})
+    site = observatory(
+        notify={"plot": True}, api={"public_url": "https://volcano.example/", "public_read": True, "tokens": {}}
+    )
     site.new_day(-0.3)
     (message,) = webhook.received
     for words in (

@@ -81,9 +81,10 @@ def test_the_default_rules_on_real_backgrounds(recordings):
     for values, errors in list(utah(recordings).values())[1::2]:
         assert len(episodes(values, errors)) <= 0.25 * len(values) / 365.25
         leads += [
-            lead_and_false_alarms(with_drop(values[:end], case), case, errors[:end])[0] for end in (400, 700, 1000)
+            lead_and_false_alarms(with_drop(values[:end], case), case, errors[:end])[0]
+            for end in range(300, len(values), 400)
         ]
-    assert np.mean(np.array(leads) >= 5) >= 0.85
+    assert np.mean(np.array(leads) >= 5) >= 0.9
 
 
 def test_a_rule_says_how_much_history_it_lacks():

@@ -12,7 +12,7 @@ from codawatch.science.arrays import Floats
 from codawatch.science.departure import MIN_HISTORY, expect, window_mean
 
 # A departure must also be large against the curve's whole range, up to this many times `at_least`.
-_SWING_SHARE = 0.45
+_SWING_SHARE = 0.5
 _HIGHEST_FLOOR = 4.0
 
 

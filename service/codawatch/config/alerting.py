@@ -34,7 +34,7 @@ class Rule(Section):
         if self.recover is not None and self.direction * (self.recover - self.threshold) > 0:
             raise ValueError(f"recover = {self.recover:g} lies past the threshold; put it on the quiet side")
         if self.is_departure and self.direction * self.threshold <= 0:
-            raise ValueError("a departure is counted in standard deviations: write below = -4.5 or above = 4.5")
+            raise ValueError("a departure is counted in standard deviations: write below = -4 or above = 4")
         return self
 
     @property
@@ -62,8 +62,8 @@ class Rule(Section):
 
 
 DEFAULT_RULES = (
-    Rule(name="velocity drop", metric="dvv_departure", below=-4.5, confirm=True, recover_days=3),
-    Rule(name="velocity dip", metric="dvv_departure", level="watch", below=-3.5, at_least=0.07, recover_days=3),
+    Rule(name="velocity drop", metric="dvv_departure", below=-4, confirm=True, recover_days=3),
+    Rule(name="velocity dip", metric="dvv_departure", level="watch", below=-3.25, at_least=0.07, recover_days=3),
     Rule(name="decorrelation", metric="decorrelation_departure", level="watch", above=5, days=2, recover_days=3),
 )
 

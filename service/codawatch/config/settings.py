@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from codawatch.config import sources
+from codawatch.config import service, sources
 from codawatch.config.alerting import DEFAULT_RULES, EVERY_SERIES, Health, Notify, Rule
 from codawatch.config.base import Location, Section
 from codawatch.config.methods import BandSettings, Correlation, Dvv, Group, Season
@@ -20,10 +20,11 @@ class Settings(Section):
     volcano: sources.Volcano
     stations: sources.Stations
     seedlink: sources.SeedLink = sources.SeedLink()
+    fdsn: sources.Fdsn = sources.Fdsn()
     archive: sources.Archive = sources.Archive()
     buffer: sources.Buffer = sources.Buffer()
     database: sources.Database = sources.Database()
-    schedule: sources.Schedule = sources.Schedule()
+    schedule: service.Schedule = service.Schedule()
     correlation: Correlation = Correlation()
     bands: tuple[BandSettings, ...] = Field(min_length=1, max_length=32)
     dvv: Dvv = Dvv()
@@ -32,7 +33,8 @@ class Settings(Section):
     alerts: tuple[Rule, ...] = ()
     notify: Notify = Notify()
     health: Health = Health()
-    api: sources.Api = sources.Api()
+    api: service.Api = service.Api()
+    log: service.Log = service.Log()
 
     @property
     def rules(self) -> tuple[Rule, ...]:

@@ -1,11 +1,9 @@
 """Settings that say where data comes from and where it is kept."""
 
-import re
-import socket
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
 from codawatch.config.base import Listed, Location, Name, Pattern, Section
 from codawatch.identity import Selection
@@ -72,6 +70,10 @@ class SeedLink(Section):
         return value if value is None or value.tzinfo else value.replace(tzinfo=UTC)
 
 
+class Fdsn(Section):
+    url: str | None = None
+
+
 class Archive(Section):
     path: Location | None = None
 
@@ -92,36 +94,3 @@ class Database(Section):
         if scheme not in ("postgresql", "postgres", "sqlite"):
             raise ValueError("write postgresql://USER@HOST/DATABASE, or leave it out to use SQLite")
         return url
-
-
-class Schedule(Section):
-    poll_s: float = Field(5, ge=0.1, le=50)
-    grace_s: float = Field(600, ge=0, le=86400)
-
-
-def _sendable(token: SecretStr) -> SecretStr:
-    if not re.fullmatch(r"[!-~]+", token.get_secret_value()):
-        raise ValueError("must be ASCII with no spaces; `openssl rand -hex 24` makes a good one")
-    return token
-
-
-Token = Annotated[SecretStr, AfterValidator(_sendable)]
-
-
-class Api(Section):
-    host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(8000, ge=0, le=65535)
-    public_url: str | None = Field(None, pattern=r"^https?://\S+$")
-    token: Token | None = None
-    tokens: dict[Name, Token] = Field(default_factory=dict)
-
-    @property
-    def all_tokens(self) -> dict[str, SecretStr]:
-        """Each token under the name that the log gives its holder."""
-        return ({"api": self.token} if self.token else {}) | self.tokens
-
-    @property
-    def address(self) -> str:
-        """Where a link in a message points."""
-        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
-        return (self.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self.port}").rstrip("/")

@@ -14,6 +14,7 @@ from codawatch import times
 from codawatch.alerts.delivery import Courier
 from codawatch.alerts.destinations import check_destinations
 from codawatch.config import Settings
+from codawatch.daemon.intake import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
 from codawatch.daemon.watchdog import Watchdog
 from codawatch.daemon.webserver import WebServer
@@ -23,7 +24,6 @@ from codawatch.pipeline.stations import load_metadata
 from codawatch.store.database import Database
 from codawatch.store.runtime import write_note
 from codawatch.waveforms.buffer import Buffer
-from codawatch.waveforms.seedlink import Ingest, Server
 from codawatch.web.app import create_app
 from codawatch.web.context import Service
 
@@ -60,7 +60,7 @@ class Daemon:
         return [f"the {job.name} job is failing" for job in self._jobs if job.error]
 
     def _start(self, parts: ExitStack) -> None:
-        settings, link = self._settings, self._settings.seedlink
+        settings = self._settings
         check_destinations(settings)
         metadata = load_metadata(settings)
         self._database = parts.enter_context(Database.open(settings.database_url))
@@ -69,8 +69,7 @@ class Daemon:
         settings.buffer_dir.mkdir(parents=True, exist_ok=True)
         buffer = Buffer(settings.buffer_dir)
         parts.callback(buffer.close)
-        servers = [Server(server.address, link.timeout_s, link.start) for server in link.servers]
-        self._ingest = Ingest(servers, settings.stations.selection, buffer, metadata.stations)
+        self._ingest = build_ingest(settings, buffer, metadata)
         self._pipeline = LivePipeline(self._database, settings, metadata, buffer)
         self._jobs = [
             Job("pipeline", self._pipeline.run_once, settings.schedule.poll_s),
@@ -80,13 +79,14 @@ class Daemon:
                 Watchdog(self._database, settings, self._pipeline, self._ingest.states).check,
                 min(2 * settings.schedule.poll_s, 10),
             ),
+            *intake_jobs(settings, buffer, self._pipeline.use_metadata),
             Job("status", self._note_state, min(settings.schedule.poll_s, 10)),
         ]
         self._ingest.start()
         parts.callback(self._ingest.stop)
         parts.callback(self._stop_jobs, self._schedule())
         self._web.start()
-        if not servers:
+        if not settings.seedlink.servers:
             log.warning("seedlink.servers is empty: serving what is stored, and receiving nothing")
 
     def _schedule(self) -> BackgroundScheduler:

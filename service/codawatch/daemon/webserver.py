@@ -6,7 +6,7 @@ import threading
 import uvicorn
 from fastapi import FastAPI
 
-from codawatch.config.sources import Api
+from codawatch.config.service import Api
 from codawatch.errors import CodawatchError
 
 

@@ -46,6 +46,10 @@ class LivePipeline:
         self._resumed = False
         self._unpublished = True
 
+    def use_metadata(self, metadata: Metadata) -> None:
+        """The buffer's hours that it changes are done again."""
+        self._planner, self._resumed, self._unpublished = Planner(self._settings, metadata), False, True
+
     def run_once(self) -> None:
         """Work through all that is ready, oldest day first."""
         with suppress(_Stopped):
@@ -68,12 +72,13 @@ class LivePipeline:
 
     def _resume(self) -> None:
         """Settings or metadata may have changed since the buffer's hours were done."""
+        planner = self._planner
         with self._database.read() as connection:
             days = catalog.days(connection, catalog.BUFFER)
-            outdated = [task.hour for day in self._until_stopped(days) for task in self._planner.tasks(connection, day)]
+            outdated = [task.hour for day in self._until_stopped(days) for task in planner.tasks(connection, day)]
         with self._database.write() as connection:
             progress.mark_hours_due(connection, outdated)
-        self._resumed = True
+        self._resumed = planner is self._planner
 
     def _correlate(self, day: date, hours: list[int]) -> None:
         self._unpublished = True

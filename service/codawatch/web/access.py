@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from codawatch.config.sources import Api
+from codawatch.config.service import Api
 from codawatch.web.context import Context
 
 CHALLENGE = {"WWW-Authenticate": "Bearer"}

@@ -11,6 +11,8 @@ from codawatch.science.velocity.segments import join_segments
 
 UNLINKED = "no other day resembles it enough to be measured against"
 
+_DAYS_FOR_BIAS = 100
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -47,6 +49,8 @@ def invert(graph: Graph, days: Integers, errors: Floats, prior: Prior, baseline:
     model = graph.solve(days)
     graph = _without_outliers(graph, model)
     model = graph.solve(days, guess=model)
+    if graph.count >= _DAYS_FOR_BIAS:
+        graph, model = _without_bias(graph, days, model)
     misfit = float(np.abs(graph.residuals(model)).mean(where=graph.weights > 0)) if graph.weights.any() else np.nan
     shifts, segment, flag = join_segments(graph, model, errors, linked)
     if shifts.any():
@@ -93,6 +97,19 @@ def _without_outliers(graph: Graph, model: Floats) -> Graph:
     sample = misfit[graph.weights > 0]
     limit = 6 * max(float(np.median(sample[:: len(sample) // 50_000 + 1])), 1e-3)
     return replace(graph, weights=graph.weights * (limit / np.maximum(misfit, limit)) ** 2)
+
+
+def _without_bias(graph: Graph, days: Integers, model: Floats) -> tuple[Graph, Floats]:
+    """Stretching the later day stretches its noise too, which biases every doublet a little in the same direction.
+
+    Chained over years that would be a drift. It shows as triangles of doublets that fail to close, so it can be fitted.
+    """
+    pattern = replace(graph, change=1 / np.maximum(graph.cc, 0.1) - 0.95)
+    drift = pattern.solve(days)
+    unexplained = pattern.residuals(drift)
+    weighted = graph.weights * unexplained
+    bias = float(weighted @ graph.residuals(model)) / max(float(weighted @ unexplained), 1e-12)
+    return replace(graph, change=graph.change - bias * pattern.change), model - bias * drift
 
 
 def _noise_kept(graph: Graph, days: Integers, prior: Prior) -> Floats:
