@@ -118,6 +118,11 @@ class Buffer:
                 cursor.retire(number * DAY_NS, (number + 1) * DAY_NS)
             self._note_change()
 
+    @property
+    def is_failing(self) -> bool:
+        with self._lock:
+            return self._failing
+
     def cursors(self) -> dict[Channel, int]:
         """For each channel, the time in nanoseconds up to which its records are safely on disk."""
         return dict(self._durable_ns)
