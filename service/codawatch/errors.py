@@ -30,7 +30,15 @@ class ConflictError(CodawatchError):
 
 
 class StoreError(CodawatchError):
-    """The database is unreachable, busy or of an unknown version."""
+    """The database is unreachable, or cannot be used."""
+
+
+class SchemaError(StoreError):
+    """The database was written by a newer release."""
+
+
+class InUseError(StoreError):
+    """Another daemon has the database or the buffer."""
 
 
 class SeedLinkError(CodawatchError):

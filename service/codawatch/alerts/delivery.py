@@ -31,7 +31,7 @@ class Courier:
         self._next_try_s: dict[str, float] = {}
         self._threads: dict[str, threading.Thread] = {}
         self._unrecorded: set[int] = set()
-        self.failures = 0
+        self.sent = self.failures = 0
 
     def deliver(self) -> None:
         with self._database.read() as connection:
@@ -80,6 +80,7 @@ class Courier:
             outbox.record_attempt(connection, letter, error)
         self._unrecorded.discard(letter.id)
         if error is None:
+            self.sent += 1
             log.info("sent to %s: %s", letter.destination, message.title)
         else:
             self.failures += 1

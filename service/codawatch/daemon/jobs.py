@@ -14,7 +14,7 @@ class Job:
         self.name, self.interval_s = name, interval_s
         self.error: str | None = None
         self.running = False
-        self.duration_s = 0.0
+        self.runs, self.total_s = 0, 0.0
         self._action = action
 
     def __call__(self) -> None:
@@ -32,4 +32,5 @@ class Job:
                 log.info("the %s job works again", self.name)
             self.error = None
         finally:
-            self.running, self.duration_s = False, time.monotonic() - started_s
+            self.runs, self.total_s = self.runs + 1, self.total_s + time.monotonic() - started_s
+            self.running = False

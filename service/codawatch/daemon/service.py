@@ -1,41 +1,45 @@
 """The one process: SeedLink threads, scheduled jobs and the web server."""
 
 import logging
+import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from datetime import UTC
 from typing import Self
 
-from apscheduler.schedulers.background import BackgroundScheduler
 from pydantic_core import to_jsonable_python
 
-from codawatch import times
 from codawatch.alerts.delivery import Courier
 from codawatch.alerts.destinations import check_destinations
 from codawatch.config import Settings
 from codawatch.daemon.intake import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
+from codawatch.daemon.schedule import Schedule
 from codawatch.daemon.watchdog import Watchdog
 from codawatch.daemon.webserver import WebServer
-from codawatch.errors import CodawatchError, StoreError
+from codawatch.errors import CodawatchError, InUseError, SchemaError, StoreError
+from codawatch.locking import sole_use
 from codawatch.pipeline.live import LivePipeline
 from codawatch.pipeline.stations import load_metadata
+from codawatch.store.claim import Claim
 from codawatch.store.database import Database
-from codawatch.store.runtime import write_note
+from codawatch.store.runtime import note_clock, write_note
 from codawatch.waveforms.buffer import Buffer
 from codawatch.web.app import create_app
 from codawatch.web.context import Service
+from codawatch.web.vitals import JobVitals, LinkVitals, Vitals
 
 log = logging.getLogger(__name__)
 
-_FINISH_S = 4
+_FINISH_S = 3
 
 
 class Daemon:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._parts = ExitStack()
+        self._fatal: CodawatchError | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as parts:
@@ -53,57 +57,88 @@ class Daemon:
     def supervise(self, stop: threading.Event) -> None:
         """Wait for `stop`. If a part dies, fail, so that the service manager starts us afresh."""
         while not stop.wait(0.5):
+            self._schedule.follow_clock()
+            if self._fatal:
+                raise self._fatal
             if not self._web.alive() or not self._ingest.alive():
                 raise CodawatchError(f"the {'ingest' if self._web.alive() else 'web server'} has stopped")
 
-    def hindrances(self) -> list[str]:
-        return [f"the {job.name} job is failing" for job in self._jobs if job.error]
+    def vitals(self) -> Vitals:
+        return Vitals(
+            jobs=[JobVitals(job.name, job.runs, job.total_s, job.error is not None) for job in self._jobs],
+            links=[LinkVitals(s.address, s.connected, s.packets, s.duplicates) for s in self._ingest.states()],
+            deliveries={"sent": self._courier.sent, "failed": self._courier.failures},
+            buffer_failing=self._buffer.is_failing,
+        )
 
     def _start(self, parts: ExitStack) -> None:
         settings = self._settings
+        # With the default 5 ms, an answer waits that long for the hourly job at each turn of the event loop.
+        sys.setswitchinterval(0.0005)
         check_destinations(settings)
-        metadata = load_metadata(settings)
-        self._database = parts.enter_context(Database.open(settings.database_url))
-        self._web = WebServer(create_app(Service(settings, self._database, self.hindrances)), settings.api)
-        parts.callback(self._web.stop)
         settings.buffer_dir.mkdir(parents=True, exist_ok=True)
-        buffer = Buffer(settings.buffer_dir)
-        parts.callback(buffer.close)
-        self._ingest = build_ingest(settings, buffer, metadata)
-        self._pipeline = LivePipeline(self._database, settings, metadata, buffer)
-        self._jobs = [
-            Job("pipeline", self._pipeline.run_once, settings.schedule.poll_s),
-            Job("delivery", Courier(self._database, settings).deliver, min(settings.schedule.poll_s, 2)),
-            Job(
-                "watchdog",
-                Watchdog(self._database, settings, self._pipeline, self._ingest.states).check,
-                min(2 * settings.schedule.poll_s, 10),
-            ),
-            *intake_jobs(settings, buffer, self._pipeline.use_metadata),
-            Job("status", self._note_state, min(settings.schedule.poll_s, 10)),
-        ]
+        parts.enter_context(sole_use(settings.buffer_dir / ".lock", f"the buffer {settings.buffer_dir}"))
+        metadata = load_metadata(settings)
+        self._buffer = Buffer(settings.buffer_dir)
+        parts.callback(self._buffer.close)
+        self._database = parts.enter_context(Database(settings.database_url))
+        self._claim = Claim(self._database)
+        parts.callback(self._claim.release)
+        self._first_claim()
+        self._web = WebServer(create_app(Service(settings, self._database, self.vitals)), settings.api)
+        parts.callback(self._web.stop)
+        self._ingest = build_ingest(settings, self._buffer, metadata)
+        self._pipeline = LivePipeline(self._database, settings, metadata, self._buffer)
+        self._courier = Courier(self._database, settings)
+        self._jobs = self._make_jobs()
         self._ingest.start()
         parts.callback(self._ingest.stop)
-        parts.callback(self._stop_jobs, self._schedule())
+        self._schedule = Schedule(self._jobs)
+        parts.callback(self._stop_jobs)
         self._web.start()
         if not settings.seedlink.servers:
             log.warning("seedlink.servers is empty: serving what is stored, and receiving nothing")
 
-    def _schedule(self) -> BackgroundScheduler:
-        # By default APScheduler drops a run that is a second late, and counts in local time.
-        defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
-        scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
-        for job in self._jobs:
-            scheduler.add_job(job.__call__, "interval", seconds=job.interval_s, id=job.name, next_run_time=times.now())
-        scheduler.start()
-        return scheduler
+    def _first_claim(self) -> None:
+        """A daemon that has run here before keeps the waveforms coming while its database is away."""
+        try:
+            self._claim.renew()
+        except StoreError as error:
+            if isinstance(error, InUseError | SchemaError) or not self._buffer.cursors():
+                raise
 
-    def _stop_jobs(self, scheduler: BackgroundScheduler) -> None:
+    def _make_jobs(self) -> list[Job]:
+        poll_s = self._settings.schedule.poll_s
+        watchdog = Watchdog(self._database, self._settings, self._pipeline, self._ingest.states)
+        return [
+            Job("database", self._keep_claim, min(poll_s, 5)),
+            Job("pipeline", self._claimed(self._pipeline.run_once), poll_s),
+            Job("delivery", self._claimed(self._courier.deliver), min(poll_s, 2)),
+            Job("watchdog", lambda: watchdog.check(self._claim.held), min(2 * poll_s, 10)),
+            Job("status", self._claimed(self._note_state), min(poll_s, 10)),
+            *intake_jobs(self._settings, self._buffer, self._pipeline.use_metadata),
+        ]
+
+    def _claimed(self, action: Callable[[], None]) -> Callable[[], None]:
+        return lambda: action() if self._claim.held else None
+
+    def _keep_claim(self) -> None:
+        try:
+            self._claim.renew()
+        except (InUseError, SchemaError) as error:
+            self._fatal = error
+
+    def _stop_jobs(self) -> None:
         self._pipeline.stopping.set()
-        scheduler.shutdown(wait=False)
+        self._schedule.stop()
         deadline_s = time.monotonic() + _FINISH_S
         while any(job.running for job in self._jobs) and time.monotonic() < deadline_s:
             time.sleep(0.05)
+        farewell = threading.Thread(target=self._claimed(self._note_stop), daemon=True)
+        farewell.start()
+        farewell.join(1)
+
+    def _note_stop(self) -> None:
         with suppress(StoreError), self._database.write() as connection:
             write_note(connection, "daemon", None)
 
@@ -114,3 +149,4 @@ class Daemon:
         }
         with self._database.write() as connection:
             write_note(connection, "daemon", state)
+            note_clock(connection)

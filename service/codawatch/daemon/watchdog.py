@@ -35,7 +35,10 @@ class Watchdog:
         self._refreshed_s = time.monotonic()
         self._told_of_outage = False
 
-    def check(self) -> None:
+    def check(self, has_database: bool) -> None:
+        if not has_database:
+            self._tell_of_outage(StoreError(f"the database {self._database.name} does not answer"))
+            return
         try:
             with self._database.write() as connection:
                 for rule, found in self._health.findings(connection).items():

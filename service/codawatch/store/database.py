@@ -48,12 +48,12 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        with self._explained(), self.engine.connect() as connection:
+        with self.explained(), self.engine.connect() as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        with self._explained(), self.engine.begin() as connection:
+        with self.explained(), self.engine.begin() as connection:
             if connection.dialect.name == "sqlite":
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
@@ -74,7 +74,7 @@ class Database:
         self.close()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def explained(self) -> Iterator[None]:
         try:
             yield
         except sa.exc.DBAPIError as error:
@@ -119,4 +119,4 @@ def _postgresql_address(url: str) -> sa.URL:
 def _postgresql(address: sa.URL) -> sa.Engine:
     defaults = {"connect_timeout": _CONNECT_S, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
     options = {key: value for key, value in defaults.items() if key not in address.query}
-    return sa.create_engine(address, pool_pre_ping=True, max_overflow=25, connect_args=options)
+    return sa.create_engine(address, pool_pre_ping=True, max_overflow=25, hide_parameters=True, connect_args=options)

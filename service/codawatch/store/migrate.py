@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 
-from codawatch.errors import StoreError
+from codawatch.errors import SchemaError
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -23,7 +23,7 @@ def revision(connection: sa.Connection) -> str | None:
 def is_current(connection: sa.Connection) -> bool:
     found = revision(connection)
     if found is not None and not (found.isdigit() and found <= HEAD):
-        raise StoreError(
+        raise SchemaError(
             f"the database has schema {found}, from a newer release of Codawatch or from another program; "
             f"this release knows schemas up to {HEAD}. Nothing was changed; upgrade Codawatch"
         )

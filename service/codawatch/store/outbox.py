@@ -67,7 +67,3 @@ def withdraw(connection: sa.Connection, letter: Letter) -> None:
 def withdraw_unsent(connection: sa.Connection, episode_id: int | None, kind: str) -> None:
     unsent = (outbox.c.episode_id == episode_id, outbox.c.kind == kind, outbox.c.sent_at.is_(None))
     connection.execute(outbox.delete().where(*unsent))
-
-
-def delivered_count(connection: sa.Connection) -> int:
-    return connection.execute(sa.select(sa.func.count(outbox.c.sent_at))).scalar_one()

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
+from codawatch.store.runtime import latest_time
 from codawatch.store.tables import due_days, due_hours, hours
 
 STACK = "stack"
@@ -75,7 +76,7 @@ def reports(connection: sa.Connection, recipe: str, span: range) -> list[HourRep
 
 def newest_hour(connection: sa.Connection, recipe: str, correlated: bool = True) -> int | None:
     """How far the data has come. A station whose clock runs years ahead does not count."""
-    tomorrow = times.to_ns(times.now()) // times.HOUR_NS + 24
+    tomorrow = times.to_ns(latest_time(connection)) // times.HOUR_NS + 24
     query = sa.select(hours.c.hour).where(hours.c.recipe == recipe, hours.c.hour <= tomorrow)
     if correlated:
         query = query.where(hours.c.series_count > 0)

@@ -28,3 +28,13 @@ def write_note(connection: sa.Connection, key: str, value: object) -> None:
 def read_note(connection: sa.Connection, key: str) -> Note | None:
     row = connection.execute(sa.select(runtime.c.value, runtime.c.time).where(runtime.c.key == key)).first()
     return None if row is None else Note(*row)
+
+
+def latest_time(connection: sa.Connection) -> datetime:
+    """The clock, or the latest that it has ever shown: a step back must not put stored data in the future."""
+    note = read_note(connection, "clock")
+    return max(note.time, times.now()) if note else times.now()
+
+
+def note_clock(connection: sa.Connection) -> None:
+    upsert(connection, runtime, [{"key": "clock", "value": None, "time": latest_time(connection)}])

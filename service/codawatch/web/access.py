@@ -23,6 +23,13 @@ def holder(api: Api, token: str) -> str | None:
     return names[0] if names else None
 
 
+def may_read(api: Api, token: str) -> bool:
+    reader = api.read_token and hmac.compare_digest(
+        api.read_token.get_secret_value().encode(), token.encode(errors="replace")
+    )
+    return bool(reader) | (holder(api, token) is not None)
+
+
 def _writer(
     context: Context, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
 ) -> str:

@@ -1,26 +1,35 @@
 """The FastAPI application."""
 
 from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse, RedirectResponse
 
 from codawatch import __version__
 from codawatch.errors import CodawatchError, ConflictError, NoDataError, StoreError
 from codawatch.web.context import Problem, Service
+from codawatch.web.guard import Guard
 from codawatch.web.routes import alerts, health, rules, stations, velocity
+from codawatch.web.status_cache import StatusCache
 
 
 def create_app(service: Service) -> FastAPI:
+    api = service.settings.api
     app = FastAPI(
         title="Codawatch",
         version=__version__,
         summary="Seismic velocity change at a volcano. Times are UTC; dv/v is in percent, negative for slower.",
         redoc_url=None,
-        responses={code: {"model": Problem} for code in (400, 404, 503)},
+        responses={code: {"model": Problem} for code in (400, 401, 404, 422, 503)},
     )
-    app.state.service = service
-    app.add_middleware(GZipMiddleware, compresslevel=5)
+    app.state.service, app.state.status = service, StatusCache(service)
+    app.add_middleware(GZipMiddleware, compresslevel=4)
+    app.add_middleware(Guard, api=api, after_write=app.state.status.forget)
+    if api.cors_origins:
+        app.add_middleware(CORSMiddleware, allow_origins=api.cors_origins, allow_methods=["*"], allow_headers=["*"])
     app.add_exception_handler(CodawatchError, _explain)
+    app.add_exception_handler(RequestValidationError, _explain_request)
     for module in (health, velocity, stations, alerts, rules):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
@@ -29,6 +38,17 @@ def create_app(service: Service) -> FastAPI:
 
 def _explain(_: Request, error: Exception) -> JSONResponse:
     if isinstance(error, StoreError):
-        return JSONResponse({"detail": "the database does not answer; the daemon's log has the cause"}, 503)
-    code = 404 if isinstance(error, NoDataError) else 409 if isinstance(error, ConflictError) else 400
-    return JSONResponse({"detail": str(error)}, code)
+        return _problem(503, "the database does not answer; the daemon's log has the cause")
+    return _problem(
+        404 if isinstance(error, NoDataError) else 409 if isinstance(error, ConflictError) else 400, str(error)
+    )
+
+
+def _explain_request(_: Request, error: Exception) -> JSONResponse:
+    """In one line, and without echoing the input, which need not even be valid text."""
+    problems = error.errors() if isinstance(error, RequestValidationError) else []
+    return _problem(422, "; ".join(f"{problem['loc'][-1]}: {problem['msg']}" for problem in problems[:10]))
+
+
+def _problem(code: int, text: str) -> JSONResponse:
+    return JSONResponse({"detail": text.encode(errors="replace").decode()}, code)

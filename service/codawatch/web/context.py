@@ -13,6 +13,7 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.exchange.formats import csv_text, json_text
 from codawatch.store.database import Database
+from codawatch.web.vitals import Vitals
 
 MAX_ROWS = 200_000
 TIME_PATTERN = r"^(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+ -]\d\d:?\d\d)?)?|-?\d{9,14})?$"
@@ -22,8 +23,7 @@ TIME_PATTERN = r"^(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+ -]\d\d
 class Service:
     settings: Settings
     database: Database
-    # What keeps the daemon from doing its work; empty when it is ready.
-    hindrances: Callable[[], list[str]] = list
+    vitals: Callable[[], Vitals] = Vitals
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
-"""Liveness, readiness and status."""
+"""Liveness, readiness, metrics and status."""
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel
 
 from codawatch.errors import StoreError
 from codawatch.web.context import Context
-from codawatch.web.status import Status, build_status
+from codawatch.web.metrics import metrics_text
+from codawatch.web.status import Status
 
 router = APIRouter(tags=["service"])
 
@@ -13,6 +15,7 @@ router = APIRouter(tags=["service"])
 class Health(BaseModel):
     status: str
     problems: list[str] = []
+    warnings: list[str] = []
 
 
 @router.get("/healthz")
@@ -23,18 +26,26 @@ async def liveness() -> Health:
 
 @router.get("/readyz", responses={503: {"model": Health}})
 def readiness(context: Context, response: Response) -> Health:
-    """The database answers and the daemon's jobs are working."""
-    problems = context.hindrances()
+    """The database answers, the buffer can be written and the jobs are working. A link that is down only warns."""
+    vitals = context.vitals()
+    problems = vitals.hindrances
     try:
         context.database.ping()
     except StoreError:
         problems = [*problems, "the database does not answer"]
+    down = sum(not link.connected for link in vitals.links)
     response.status_code = 503 if problems else 200
-    return Health(status="not ready" if problems else "ready", problems=problems)
+    warnings = [f"{down} of {len(vitals.links)} SeedLink servers are not connected"] * bool(down)
+    return Health(status="not ready" if problems else "ready", problems=problems, warnings=warnings)
 
 
-@router.get("/api/v1/status")
-def status(context: Context) -> Status:
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(context: Context) -> Response:
+    """For Prometheus."""
+    return Response(metrics_text(context), media_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+@router.get("/api/v1/status", response_model=Status)
+async def status(request: Request) -> Response:
     """The level, the newest value of each band, data age and open alerts."""
-    with context.database.read() as connection:
-        return build_status(connection, context.settings)
+    return Response(await request.app.state.status.json(), media_type="application/json")

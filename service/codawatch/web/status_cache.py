@@ -1,0 +1,37 @@
+"""Many clients share one reading of the status."""
+
+import asyncio
+import time
+
+from starlette.concurrency import run_in_threadpool
+
+from codawatch.web.context import Service
+from codawatch.web.status import build_status
+
+_FRESH_S = 0.5
+_USABLE_S = 3.0
+
+
+class StatusCache:
+    def __init__(self, service: Service) -> None:
+        self._service, self._lock = service, asyncio.Lock()
+        self._json, self._read_s = b"", -float("inf")
+
+    async def json(self) -> bytes:
+        """While one request reads afresh, the others take the reading before it."""
+        if self._age_s() >= (_USABLE_S if self._lock.locked() else _FRESH_S):
+            async with self._lock:
+                if self._age_s() >= _FRESH_S:
+                    self._json = await run_in_threadpool(self._read)
+                    self._read_s = time.monotonic()
+        return self._json
+
+    def forget(self) -> None:
+        self._read_s = -float("inf")
+
+    def _age_s(self) -> float:
+        return time.monotonic() - self._read_s
+
+    def _read(self) -> bytes:
+        with self._service.database.read() as connection:
+            return build_status(connection, self._service.settings).model_dump_json().encode()

@@ -1,0 +1,33 @@
+"""What the running daemon tells the web server of itself. None of it needs the database."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class JobVitals:
+    name: str
+    runs: int
+    total_s: float
+    failing: bool
+
+
+@dataclass(frozen=True)
+class LinkVitals:
+    address: str
+    connected: bool
+    packets: int
+    duplicates: int
+
+
+@dataclass(frozen=True)
+class Vitals:
+    jobs: list[JobVitals] = field(default_factory=list)
+    links: list[LinkVitals] = field(default_factory=list)
+    deliveries: dict[str, int] = field(default_factory=dict)
+    buffer_failing: bool = False
+
+    @property
+    def hindrances(self) -> list[str]:
+        """What keeps the daemon from doing its work."""
+        failing = [f"the {job.name} job is failing" for job in self.jobs if job.failing]
+        return failing + ["the buffer cannot be written"] * self.buffer_failing

@@ -1,0 +1,38 @@
+import subprocess
+import sys
+
+from tests.support.processes import Process, codawatch, free_port, get_json
+from tests.support.sites import PAIR, three_days, write_archive, write_settings, write_stations
+
+# Without real names, the fuzzer would never get past a 404.
+_HINTS = f"""
+[[operations]]
+include-path-regex = "ccf|coherence|correlogram"
+parameters = {{ series = "{PAIR}" }}
+"""
+
+
+def test_schemathesis_finds_no_server_error(tmp_path, postgres):
+    write_archive(tmp_path / "sds", three_days())
+    port, rules = free_port(), [{"name": "drop", "below": 1}]
+    options = {
+        "archive": {"path": "sds"},
+        "api": {"port": port, "token": "secret"},
+        "stations": {"metadata": write_stations(tmp_path)},
+    }
+    config = write_settings(tmp_path, postgres.new_database(), alerts=rules, **options)
+    assert codawatch("backfill", "--config", config).code == 0
+    (tmp_path / "schemathesis.toml").write_text(_HINTS)
+    with Process("run", "--config", config) as daemon:
+        daemon.wait_for(lambda: get_json(f"http://127.0.0.1:{port}/readyz"))
+        checks = ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"]
+        seeded = ["--max-examples", "20", "--seed", "1", "--generation-database", "none"]
+        command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
+        done = subprocess.run(
+            [*command, f"http://127.0.0.1:{port}/openapi.json", "-H", "Authorization: Bearer secret", *checks, *seeded],
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout[-6000:] + done.stderr + daemon.output[-3000:]
+        assert "secret" not in daemon.output
