@@ -6,7 +6,7 @@ import sys
 import typer
 
 from codawatch import __version__
-from codawatch.cli import alerts, backfill, backtest, check, demo, export, init, replay, run, status
+from codawatch.cli import alerts, backfill, backtest, backup, check, demo, export, init, replay, run, status
 from codawatch.cli.common import fail
 from codawatch.errors import CodawatchError
 
@@ -25,6 +25,8 @@ for command in (
     status.status,
     backfill.backfill,
     backtest.backtest,
+    backup.backup,
+    backup.restore,
     replay.replay,
 ):
     app.command()(command)
