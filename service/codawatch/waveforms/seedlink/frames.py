@@ -1,5 +1,6 @@
-"""The SeedLink 3 byte stream: packets, and the XML that INFO packets carry."""
+"""The SeedLink 3 byte stream, and the channel lists that INFO packets of either protocol carry."""
 
+import json
 import re
 import struct
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ HEADER_BYTES = 8
 USUAL_RECORD_BYTES = 512
 SMALLEST_RECORD_BYTES = 128
 LARGEST_RECORD_BYTES = 2**16
+LARGEST_INFO_BYTES = 64 * 2**20
 SIGNATURE = re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO..)", re.DOTALL)
 REFUSAL = re.compile(rb"ERROR[^\n]*\n")
 
@@ -61,7 +63,7 @@ def parse_holdings(xml: bytes) -> list[Holding] | None:
     """The data channels in an answer to INFO STREAMS; None for a refusal."""
     try:
         root = ElementTree.fromstring(xml.strip(b"\0 \r\n"))
-    except ElementTree.ParseError:
+    except (ElementTree.ParseError, LookupError, ValueError):  # the last two for a declared encoding
         return None
     if root.find("error") is not None:
         return None
@@ -71,6 +73,23 @@ def parse_holdings(xml: bytes) -> list[Holding] | None:
         for stream in station.iter("stream")
         if stream.get("type", "D") == "D"
     ]
+
+
+def parse_json_holdings(text: bytes) -> list[Holding] | None:
+    """The same for protocol 4, which names a station `NET_STA` and a stream `LOC_B_S_SS`."""
+    holdings = []
+    try:
+        for station in json.loads(text)["station"]:
+            network, _, name = station["id"].partition("_")
+            for stream in station.get("stream", ()):
+                location, *letters = stream["id"].split("_")
+                if stream.get("subformat", "D") == "D" and [len(letter) for letter in letters] == [1, 1, 1]:
+                    channel = Channel(network, name, "" if location == "--" else location, "".join(letters))
+                    times_ns = _time_ns(stream.get("start_time")), _time_ns(stream.get("end_time"))
+                    holdings.append(Holding(channel, *times_ns))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None
+    return holdings
 
 
 def _channel(station: ElementTree.Element, stream: ElementTree.Element) -> Channel:

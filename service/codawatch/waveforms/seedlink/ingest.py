@@ -4,12 +4,13 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 
 from codawatch.errors import SeedLinkError
 from codawatch.identity import Channel, Selection
 from codawatch.waveforms.buffer import Buffer
 from codawatch.waveforms.seedlink import link
-from codawatch.waveforms.seedlink.link import Connect, LinkState, Server
+from codawatch.waveforms.seedlink.link import Connect, Holding, LinkState, Server
 from codawatch.waveforms.seedlink.supervisor import Supervisor
 
 STOP_WITHIN_S = 1.5
@@ -24,9 +25,14 @@ class Ingest:
         selection: Selection,
         buffer: Buffer,
         fallback_stations: Sequence[tuple[str, str]] = (),
-        connect: Connect = link.connect,
+        connect: Connect | None = None,
     ) -> None:
-        self._supervisors = [Supervisor(server, selection, buffer, fallback_stations, connect) for server in servers]
+        self._supervisors = [
+            Supervisor(
+                server, selection, buffer, fallback_stations, connect or partial(link.connect, client=server.client)
+            )
+            for server in servers
+        ]
         self._threads = [thread for supervisor in self._supervisors for thread in supervisor.threads]
 
     def start(self) -> None:
@@ -50,13 +56,17 @@ class Ingest:
         return [supervisor.intake.state for supervisor in self._supervisors]
 
 
-def list_channels(address: str, timeout_s: float = 10) -> list[Channel]:
+def list_channels(address: str, timeout_s: float = 10, client: str = "obspy") -> list[Channel]:
     """The data channels that a server offers."""
+    return sorted({holding.channel for holding in list_holdings(address, timeout_s, client)})
+
+
+def list_holdings(address: str, timeout_s: float = 10, client: str = "obspy") -> list[Holding]:
     try:
-        with closing(link.connect(address, timeout_s, threading.Event())) as connection:
+        with closing(link.connect(address, timeout_s, threading.Event(), client)) as connection:
             holdings = connection.holdings()
     except SeedLinkError as error:
         raise SeedLinkError(f"SeedLink server {address}: {error}") from error
     if holdings is None:
         raise SeedLinkError(f"SeedLink server {address} refuses to list its channels (INFO STREAMS)")
-    return sorted({holding.channel for holding in holdings})
+    return holdings

@@ -20,6 +20,7 @@ class Server:
     address: str
     timeout_s: float = 120
     start: datetime | None = None
+    client: str = "obspy"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,11 @@ class Link(Protocol):
 Connect = Callable[[str, float, threading.Event], Link]
 
 
-def connect(address: str, timeout_s: float, cancelled: threading.Event) -> Link:
+def connect(address: str, timeout_s: float, cancelled: threading.Event, client: str = "obspy") -> Link:
+    if client == "seedlink-client":
+        from codawatch.waveforms.seedlink.earthscope_link import EarthScopeLink
+
+        return EarthScopeLink.open(address, timeout_s, cancelled)
     from codawatch.waveforms.seedlink.obspy_link import ObspyLink
 
     return ObspyLink.open(address, timeout_s, cancelled)

@@ -5,9 +5,7 @@ interrupted, expect each reply in one segment, and decode every record.
 """
 
 import logging
-import socket
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from typing import Self
 
@@ -18,14 +16,11 @@ from obspy.clients.seedlink.seedlinkexception import SeedLinkException
 
 from codawatch.errors import SeedLinkError
 from codawatch.times import SECOND_NS
-from codawatch.waveforms.seedlink.frames import Frames, parse_holdings, split
-from codawatch.waveforms.seedlink.link import Holding, Request, split_address
+from codawatch.waveforms.seedlink.frames import LARGEST_INFO_BYTES, Frames, parse_holdings, split
+from codawatch.waveforms.seedlink.link import Holding, Request
+from codawatch.waveforms.seedlink.wire import Wire
 
-POLL_S = 0.25
-LONGEST_CONNECT_S = 15.0
-READ_BYTES = 2**18
 LONGEST_REPLY_BYTES = 4096
-LARGEST_INFO_BYTES = 64 * 2**20
 
 # It logs an error for each refused selector at each reconnect; the supervisor reports changes instead.
 logging.getLogger("obspy.clients.seedlink").setLevel(logging.CRITICAL + 1)
@@ -49,12 +44,8 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
         return link
 
     def connect(self) -> None:
-        try:
-            wait_s = min(self.timeout, LONGEST_CONNECT_S)
-            self.socket = socket.create_connection(split_address(self.sladdr), wait_s)
-        except (OSError, UnicodeError) as error:
-            raise SeedLinkError(f"cannot connect: {error}") from error
-        self.socket.settimeout(min(POLL_S, self.timeout / 6))
+        self._wire = Wire(self.sladdr, self.timeout, self._cancelled)
+        self.socket = self._wire.socket
         try:
             self.say_hello()
         except SeedLinkException as error:
@@ -62,7 +53,7 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
 
     def send_data(self, sendbytes: bytes, code: str, resplen: int) -> bytes:
         """Send a command and, if `resplen` is positive, read its whole reply."""
-        self._send(sendbytes)
+        self._wire.send(sendbytes)
         if resplen <= 0:
             return b""
         reply = self._line()
@@ -76,7 +67,7 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
         return b"OK\r\n"
 
     def holdings(self) -> list[Holding] | None:
-        self._send(b"INFO STREAMS\r")
+        self._wire.send(b"INFO STREAMS\r")
         xml = bytearray()
         while len(xml) < LARGEST_INFO_BYTES:
             frames = self._frames(keepalive=False)
@@ -90,7 +81,7 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
     def request(self, requests: Sequence[Request]) -> list[Request]:
         accepted = [request for request in requests if self._negotiate(request)]
         if accepted:
-            self._send(b"END\r")
+            self._wire.send(b"END\r")
         return accepted
 
     def batches(self, keepalive: bool) -> Iterator[list[bytes]]:
@@ -123,7 +114,7 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
         return False
 
     def _frames(self, keepalive: bool) -> Frames:
-        frames = split(self._unread + self._receive(keepalive))
+        frames = split(self._unread + self._wire.receive(keepalive))
         self._unread = frames.rest
         return frames
 
@@ -131,32 +122,6 @@ class ObspyLink(SeedLinkConnection):  # type: ignore[misc]
         while b"\n" not in self._unread:
             if len(self._unread) > LONGEST_REPLY_BYTES:
                 raise SeedLinkError("the answer is not from a SeedLink server")
-            self._unread += self._receive(keepalive=False)
+            self._unread += self._wire.receive(keepalive=False)
         line, _, self._unread = self._unread.partition(b"\n")
         return line
-
-    def _send(self, command: bytes) -> None:
-        try:
-            self.socket.sendall(command)
-        except OSError as error:
-            raise SeedLinkError(f"connection lost: {error}") from error
-
-    def _receive(self, keepalive: bool) -> bytes:
-        began = time.monotonic()
-        while not self._cancelled.is_set():
-            try:
-                data: bytes = self.socket.recv(READ_BYTES)
-            except TimeoutError:
-                silent_s = time.monotonic() - began
-                if silent_s >= self.timeout:
-                    raise SeedLinkError(f"no answer for {self.timeout:g} s") from None
-                if keepalive and silent_s >= self.timeout / 3:
-                    self._send(b"INFO ID\r")
-                    keepalive = False
-                continue
-            except OSError as error:
-                raise SeedLinkError(f"connection lost: {error}") from error
-            if not data:
-                raise SeedLinkError("the server closed the connection")
-            return data
-        raise SeedLinkError("cancelled")
