@@ -1,11 +1,12 @@
 """Settings that say where data comes from and where it is kept."""
 
 from datetime import UTC, date, datetime, time
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from codawatch.config.base import Listed, Location, Name, Pattern, Section
+from codawatch.config.base import Listed, Location, Lowered, Name, Pattern, Section
 from codawatch.identity import Selection
 
 SEEDLINK_PORT = 18000
@@ -39,6 +40,7 @@ class Stations(Section):
 
 class SeedLinkServer(Section):
     address: str
+    client: Annotated[Literal["obspy", "seedlink-client"], Lowered] = "obspy"
 
     @model_validator(mode="before")
     @classmethod
@@ -71,7 +73,28 @@ class SeedLink(Section):
 
 
 class Fdsn(Section):
-    url: str | None = None
+    url: SecretStr | None = None
+    metadata: bool = True
+    fill_gaps: bool = True
+    refresh_s: float = Field(21600, ge=1, le=365 * 86400)
+    gap_wait_s: float = Field(600, ge=0, le=86400)
+    timeout_s: float = Field(20, ge=0.1, le=600)
+
+    @field_validator("url")
+    @classmethod
+    def _web_address(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret is None or not (text := secret.get_secret_value().strip()):
+            return None
+        try:
+            parts = urlsplit(text)
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            # An '@' after the host means that a password with a '/' in it would be taken for the address.
+            usable = usable and not (parts.query or parts.fragment or "@" in parts.path)
+        except ValueError:
+            usable = False
+        if not usable:
+            raise ValueError('write it as "https://HOST" or "https://USER:PASSWORD@HOST", the password percent-encoded')
+        return SecretStr(text)
 
 
 class Archive(Section):

@@ -8,17 +8,20 @@ from pathlib import Path
 
 from codawatch.alerts.destinations import AUDIENCES, check_destinations, destinations, unheard
 from codawatch.config import Settings
+from codawatch.config.sources import SeedLinkServer
 from codawatch.errors import CodawatchError, NoDataError
 from codawatch.identity import Channel, listing
 from codawatch.pipeline.plan import ambiguities
-from codawatch.pipeline.stations import load_metadata
+from codawatch.pipeline.stations import fdsn_client, remote_stations, stored_metadata
 from codawatch.store.catalog import ChannelEntry
 from codawatch.store.database import Database
+from codawatch.waveforms.fdsn.client import Client
 from codawatch.waveforms.metadata import Metadata
 from codawatch.waveforms.scan import scan_file, walk
-from codawatch.waveforms.seedlink import list_channels
+from codawatch.waveforms.seedlink import list_holdings
 
 _MOST_FILES_READ = 500
+_NO_END_NS = 2**63 - 1
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,13 @@ class Finding:
 
 
 def findings(settings: Settings) -> Iterator[Finding]:
-    survey = _Survey(settings)
+    survey, fdsn = _Survey(settings), fdsn_client(settings)
     steps: list[tuple[str, Callable[[], str]]] = [
         ("data folder", survey.data_folder),
         ("database", survey.database),
+        *([("FDSN service", partial(survey.fdsn, fdsn))] if fdsn else []),
         ("metadata", survey.read_metadata),
-        *((f"server {server.address}", partial(survey.server, server.address)) for server in settings.seedlink.servers),
+        *((f"server {server.address}", partial(survey.server, server)) for server in settings.seedlink.servers),
         *([("archive", partial(survey.archive, settings.archive.path))] if settings.archive.path else []),
         ("channels", survey.selection),
         ("notifications", survey.notifications),
@@ -68,13 +72,26 @@ class _Survey:
             return f"{database.name} answers and is up to date"
 
     def read_metadata(self) -> str:
-        self._metadata = load_metadata(self.settings)
+        self._metadata = stored_metadata(self.settings)
         self.warnings += self._metadata.skipped
-        return f"{len(self._metadata.stations)} stations" if self.settings.stations.metadata else "none is set"
+        return f"{len(self._metadata.stations)} stations" if self._metadata.epochs else "none is set"
 
-    def server(self, address: str) -> str:
-        offered = list_channels(address)
-        self._channels |= {channel: ChannelEntry(channel, 0, 1, None) for channel in offered}
+    def fdsn(self, client: Client) -> str:
+        offers = []
+        if remote := remote_stations(self.settings):
+            offers.append(f"describes {len(Metadata(tuple(remote.fetch())).channels)} selected channels")
+        if self.settings.fdsn.fill_gaps:
+            client.try_dataselect()
+            offers.append("serves waveforms")
+        return f"{client.address} {' and '.join(offers) or 'is not used'}"
+
+    def server(self, server: SeedLinkServer) -> str:
+        # With its times, a replaced sensor that is still in the server's ring is not taken for a second one.
+        offered = {
+            held.channel: ChannelEntry(held.channel, held.start_ns or 0, held.end_ns or _NO_END_NS, None)
+            for held in list_holdings(server.address, client=server.client)
+        }
+        self._channels |= offered
         return f"offers {len(offered)} channels"
 
     def archive(self, folder: Path) -> str:

@@ -50,9 +50,9 @@ def _read_file(path: Path, cache_dir: Path | None) -> list[Epoch]:
     if cache_dir is None:
         return _parse(data, str(path))
     cache = cache_dir / f"metadata-{_CACHE_VERSION}-{hashlib.sha256(data).hexdigest()}.json"
-    if not (epochs := _load(cache)):
+    if not (epochs := load_epochs(cache)):
         epochs = _parse(data, str(path))
-        _store(cache, epochs)
+        store_epochs(cache, epochs)
     return epochs
 
 
@@ -92,7 +92,7 @@ def _station_xml(text: str, name: str) -> bytes:
     return re.sub(r"\A<\?xml[^>]*\?>", "", text).encode()
 
 
-def _load(cache: Path) -> list[Epoch]:
+def load_epochs(cache: Path) -> list[Epoch]:
     """A missing or damaged cache only costs the time to parse again."""
     try:
         return [_epoch(**entry) for entry in json.loads(cache.read_bytes())]
@@ -104,7 +104,7 @@ def _epoch(site: dict[str, Any] | None, sensor: dict[str, Any] | None, **fields:
     return Epoch(**fields, site=Site(**site) if site else None, sensor=Sensor(**sensor) if sensor else None)
 
 
-def _store(cache: Path, epochs: list[Epoch]) -> None:
+def store_epochs(cache: Path, epochs: list[Epoch]) -> None:
     """Written under another name first, so that other processes never see half of it."""
     draft = cache.with_name(f".{uuid.uuid4().hex}")
     with suppress(OSError):

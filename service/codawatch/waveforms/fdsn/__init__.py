@@ -1,0 +1,1 @@
+"""An FDSN web service as a source of station metadata, and of data that SeedLink no longer has."""

@@ -1,0 +1,81 @@
+"""Fills the buffer's holes from the dataselect service, once SeedLink has had its turn."""
+
+import logging
+import time
+
+from codawatch.identity import Channel, Selection
+from codawatch.times import HOUR_NS, from_ns, iso
+from codawatch.waveforms.buffer import Buffer
+from codawatch.waveforms.cursors import Hole
+from codawatch.waveforms.fdsn.client import Client, FdsnError, FdsnRefusalError
+from codawatch.waveforms.records import index_records
+from codawatch.waveforms.seedlink.intake import Intake
+from codawatch.waveforms.seedlink.refill import window
+
+log = logging.getLogger(__name__)
+
+# The wait before each try, in units of the first: a data centre may get its own copy a day late.
+WAITS = (1, 6, 144)
+LONGEST_REQUEST_NS = 6 * HOUR_NS
+MOST_WINDOWS_A_RUN = 20
+
+
+class GapFiller:
+    """`reach_ns` is how much of a hole's end is wanted; the buffer would drop older data at once."""
+
+    def __init__(self, client: Client, selection: Selection, buffer: Buffer, wait_s: float, reach_ns: int) -> None:
+        self._client, self._buffer = client, buffer
+        self._wait_s, self._reach_ns = wait_s, reach_ns
+        self._intake = Intake(client.address, selection, buffer)
+        self._due_at: dict[tuple[Channel, int, int], float] = {}
+        self._failed_at: dict[Channel, float] = {}
+
+    def run(self) -> bool:
+        """Whether anything was asked for. An outage ends the run and costs no try; a refusal costs one."""
+        due, refusal = self._due(), None
+        # A channel that makes the service fail goes last, so that it cannot starve the others.
+        for channel in sorted(due, key=lambda channel: self._failed_at.get(channel, 0))[:MOST_WINDOWS_A_RUN]:
+            start_ns, end_ns = window(due[channel])
+            try:
+                self._fill(channel, max(start_ns, end_ns - self._reach_ns), end_ns)
+            except FdsnRefusalError as error:
+                refusal = error
+            except FdsnError:
+                self._failed_at[channel] = time.monotonic()
+                raise
+            self._buffer.mark_asked(channel, start_ns, end_ns, self._client.address)
+        if refusal:
+            raise refusal
+        return bool(due)
+
+    def _due(self) -> dict[Channel, list[Hole]]:
+        clock = time.monotonic()
+        earlier, self._due_at = self._due_at, {}
+        due: dict[Channel, list[Hole]] = {}
+        for channel, holes in self._buffer.holes().items():
+            for hole in holes if self._intake.selects(channel) else ():
+                if (tries := hole.asked.count(self._client.address)) < len(WAITS):
+                    key = channel, hole.end_ns, tries
+                    self._due_at[key] = earlier.get(key, clock + self._wait_s * WAITS[tries])
+                    if self._due_at[key] <= clock:
+                        due.setdefault(channel, []).append(hole)
+        return due
+
+    def _fill(self, channel: Channel, start_ns: int, end_ns: int) -> None:
+        new = 0
+        for first_ns in range(start_ns, end_ns, LONGEST_REQUEST_NS):
+            last_ns = min(first_ns + LONGEST_REQUEST_NS, end_ns)
+            data = self._client.records(channel, first_ns, last_ns)
+            index = index_records(data)
+            if data and not index.whole_bytes:
+                raise FdsnError(f"{self._client.address} does not answer with miniSEED")
+            rows = index.rows[["channel", "start_ns", "end_ns", "offset", "length"]].tolist()
+            new += self._intake.take(
+                [
+                    data[offset : offset + length]
+                    for number, from_time_ns, to_time_ns, offset, length in rows
+                    if index.channels[number] == channel and from_time_ns < last_ns and to_time_ns > first_ns
+                ]
+            )
+        if new:
+            log.info("%s: filled %d records of %s from %s", self._client.address, new, channel, iso(from_ns(start_ns)))
