@@ -172,6 +172,11 @@ def decode_text(data: bytes, name: str) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).translate(_INVISIBLE)
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether `decode_text` knows the encoding, rather than assuming Windows-1252."""
+    return _marked_encoding(data) is not None or data.decode("utf-8", "ignore").encode() == data
+
+
 def read_file_table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
     try:
         with path.open("rb") as file:

@@ -1,6 +1,5 @@
 """Read the settings: the preset, overridden by the file, overridden by the environment."""
 
-import tomllib
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 from codawatch.config.explain import explain, nearest
 from codawatch.config.presets import PRESETS
 from codawatch.config.settings import Settings
+from codawatch.config.text import parse_toml
 from codawatch.errors import InputError, SettingsError
-from codawatch.tabular import decode_text
 
 MAX_FILE_BYTES = 1 << 20
 
@@ -51,7 +50,7 @@ def _read(path: Path) -> dict[str, Any]:
             data = file.read(MAX_FILE_BYTES + 1)
         if len(data) > MAX_FILE_BYTES:
             raise SettingsError(f"{path} is over 1 MiB, the limit for a settings file")
-        return tomllib.loads("\n".join(decode_text(data, str(path)).splitlines()))
+        return parse_toml(data, str(path))
     except FileNotFoundError:
         hint = "write one with `codawatch init`, or name yours with --config FILE"
         raise SettingsError(f"there is no settings file {path}; {hint}") from None
@@ -59,7 +58,7 @@ def _read(path: Path) -> dict[str, Any]:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
     except InputError as error:
         raise SettingsError(str(error)) from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:  # a number of thousands of digits is a plain ValueError
         raise SettingsError(
             f'{path} is not valid TOML: {error}. Text needs straight "quotes", a path with backslashes '
             "needs 'single quotes', and decimals take a point"
