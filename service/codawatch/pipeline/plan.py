@@ -22,6 +22,8 @@ from codawatch.waveforms.metadata import Metadata
 
 # For each channel, its pieces and what identifies their content.
 _HourPieces = dict[Channel, list[tuple[Piece, list[Any]]]]
+# When one sensor replaces another, both may record for a moment.
+_HANDOVER_NS = 600 * times.SECOND_NS
 
 
 def ambiguities(channels: Iterable[ChannelEntry]) -> dict[str, str]:
@@ -32,13 +34,18 @@ def ambiguities(channels: Iterable[ChannelEntry]) -> dict[str, str]:
     found = {}
     for station, entries in by_station.items():
         for a, b in combinations(entries, 2):
-            overlap_ns = min(a.last_ns, b.last_ns) - max(a.first_ns, b.first_ns)
-            if a.channel.orientation == b.channel.orientation and overlap_ns > 0:
+            if a.channel.orientation == b.channel.orientation and _side_by_side(a, b):
                 found[station] = (
                     f"{a.channel} and {b.channel} are both selected and are never mixed; keep one in "
                     f'stations.channels, for example by adding "!{station}.{a.channel.instrument}?"'
                 )
     return found
+
+
+def _side_by_side(a: ChannelEntry, b: ChannelEntry) -> bool:
+    overlap_ns = min(a.last_ns, b.last_ns) - max(a.first_ns, b.first_ns)
+    shorter_ns = min(a.last_ns - a.first_ns, b.last_ns - b.first_ns)
+    return overlap_ns > min(_HANDOVER_NS, shorter_ns // 2)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,9 @@ def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHo
     bad_records += len(found.problems) + sum(len(run.rows) for run in runs if not grid.accepts(run))
     samples, valid = _as_float32(grid, [run for run in runs if grid.accepts(run)])
     if not valid.any():
-        raise InputError(f"no finite samples of {what}: they are NaN, or lie just outside the hour")
+        if all(np.isfinite(run.samples).all() for run in runs):
+            raise InputError(f"gaps: less than one sample of {what} was recorded")
+        raise InputError(f"no finite samples of {what}: they are NaN or infinite")
     offset_s = grid.offset_ns / SECOND_NS
     return ChannelHour(channel, grid.sampling_rate, samples, None if valid.all() else valid, offset_s, bad_records)
 
