@@ -163,9 +163,7 @@ def main():
         "150 simulated channels", ["", "Between hours, % of a core", "Hourly job, CPU s", "Average, % of a core"], rows
     )
     print(
-        f"\nPeak memory {peak / 1024:.0f} MiB. The hour was correlated {correlated_s:.0f} s, and published {published_s:.0f} s, after its end."
+        f"\nPeak {peak / 1024:.0f} MiB. Correlated {correlated_s:.0f} s and published {published_s:.0f} s after the hour."
     )
     middle, worst = 1000 * np.percentile(waits, [50, 99])
-    print(
-        f"Status under {CLIENTS} clients: median {middle:.0f} ms, 99th percentile {worst:.0f} ms of {len(waits)} requests."
-    )
+    print(f"Status under {CLIENTS} clients: median {middle:.0f} ms, 99th percentile {worst:.0f} ms of {len(waits)}.")

@@ -36,7 +36,7 @@ class Postgres:
     def start(self):
         options = f"-p {self.port} -c listen_addresses=127.0.0.1 -c unix_socket_directories='' -c fsync=off"
         # Not UTC, so that code which leans on the session's zone fails.
-        self._run("pg_ctl", "start", "--wait", "-l", self.folder / "log", "-o", f"{options} -c timezone=XYZ-4")
+        self._run("pg_ctl", "start", "--wait", "-l", self.folder / "log", "-o", f"{options} -c timezone=Etc/GMT-4")
 
     def stop(self):
         self._run("pg_ctl", "stop", "--wait", "--mode=immediate")

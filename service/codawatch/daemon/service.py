@@ -21,7 +21,7 @@ from codawatch.daemon.webserver import WebServer
 from codawatch.errors import CodawatchError, InUseError, SchemaError, StoreError
 from codawatch.locking import sole_use
 from codawatch.pipeline.live import LivePipeline
-from codawatch.pipeline.stations import load_metadata
+from codawatch.pipeline.stations import stored_metadata
 from codawatch.store.claim import Claim
 from codawatch.store.database import Database
 from codawatch.store.runtime import note_clock, write_note
@@ -78,7 +78,7 @@ class Daemon:
         check_destinations(settings)
         settings.buffer_dir.mkdir(parents=True, exist_ok=True)
         parts.enter_context(sole_use(settings.buffer_dir / ".lock", f"the buffer {settings.buffer_dir}"))
-        metadata = load_metadata(settings)
+        metadata = stored_metadata(settings)
         self._buffer = Buffer(settings.buffer_dir)
         parts.callback(self._buffer.close)
         self._database = parts.enter_context(Database(settings.database_url))

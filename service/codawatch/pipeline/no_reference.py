@@ -3,7 +3,9 @@
 The inversion runs over the closed days. The open day changes every hour, so it is only measured against a few of them.
 """
 
+from dataclasses import replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 from sqlalchemy import Connection
@@ -11,6 +13,7 @@ from sqlalchemy import Connection
 from codawatch.config.methods import Dvv
 from codawatch.pipeline.measuring import Measuring, Reading, Update
 from codawatch.science.arrays import Floats, Integers
+from codawatch.science.velocity.coda import Continuous
 from codawatch.science.velocity.denoise import DENOISED, STEP_KEPT
 from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter, DoubletRow
 from codawatch.science.velocity.graph import MIN_SHARE, Graph, weight
@@ -49,14 +52,13 @@ class NoReference:
             self._published = {value.day: value for value in update.values}
         if self._closed < len(measuring.history):
             stack = measuring.stacks(np.array([self._closed]))[0]
-            reading = self._attach(stack, self._closed) if self._closed else Reading(0, 0, 1)
+            reading = self._attach(stack) if self._closed else Reading(0, 0, 1)
             update.values.append(measuring.value(self._closed, reading))
         return update
 
     def read_apart(self, correlation: Floats, first_day: date) -> Reading:
         """A stack that is not one of the days. Only earlier days, which share no hour with it, are used."""
-        before = min(int(np.searchsorted(self._measuring.history.days, first_day.toordinal())), self._closed)
-        return self._attach(correlation, before) if before else Reading(reason=UNLINKED)
+        return self._attach(correlation, before=first_day)
 
     def _invert(self, first_changed: int) -> Update:
         measuring, closed = self._measuring, self._closed
@@ -85,15 +87,25 @@ class NoReference:
             if (flag := flags.get(day)) in (DENOISED, STEP_KEPT):
                 self._measuring.notes.setdefault(position, str(flag))
 
-    def _attach(self, correlation: Floats, position: int) -> Reading:
+    @cached_property
+    def _neighbours(self) -> tuple[list[date], Floats, Continuous, dict[date, Value]]:
+        """The closed days that anything newer is measured against, nearest first, and their published values."""
         measuring = self._measuring
-        near = position - NEIGHBOURS[position >= NEIGHBOURS]
-        days = [measuring.history.entries[one].day for one in near]
+        near = self._closed - NEIGHBOURS[self._closed >= NEIGHBOURS]
+        days, stacks = [measuring.history.entries[one].day for one in near], measuring.stacks(near)
         known = self._published or {
             v.day: v for v in values.read_values(self._connection, self._line.id, days[-1], days[0])
         }
+        return days, self._meter.windows(stacks), measuring.coda.continuous(stacks), known
+
+    def _attach(self, correlation: Floats, before: date = date.max) -> Reading:
+        if not self._closed or self._neighbours[0][-1] >= before:
+            return Reading(reason=UNLINKED)
+        measuring, (days, windows, fine, known) = self._measuring, self._neighbours
+        skipped = sum(day >= before for day in days)
+        days = days[skipped:]
         levels = np.array([known[day].dvv_percent if day in known else None for day in days], float)
-        row = self._meter.beside(correlation, measuring.stacks(near))
+        row = self._meter.beside(correlation, windows[skipped:], replace(fine, values=fine.values[skipped:]))
         estimates = 100 * np.log1p(levels / 100) + row.change
         usable = np.isfinite(estimates) & (row.cc >= measuring.options.min_cc) & (row.cc > 0)
         if usable.mean() < MIN_SHARE and not usable[0]:
@@ -101,6 +113,6 @@ class NoReference:
         weights = weight(row.cc) * usable
         level = np.average(estimates[usable], weights=weights[usable])
         flag = known[days[int(weights.argmax())]].flag
-        error = row.error_percent * np.sqrt(1 + 1 / len(near))
+        error = row.error_percent * np.sqrt(1 + 1 / len(days))
         inherited = "" if flag in (None, DENOISED, STEP_KEPT) else str(flag)
         return Reading(100 * np.expm1(level / 100), error, row.neighbour_cc, flag=inherited)

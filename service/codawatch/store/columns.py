@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import sqlalchemy as sa
@@ -32,18 +34,17 @@ def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[st
     """Insert rows. Where the primary key exists, replace the given columns, or else keep the old row."""
     if not rows:
         return
-    insert: Any
-    if connection.dialect.name == "postgresql":
-        from sqlalchemy.dialects import postgresql
+    connection.execute(_upsert(connection.dialect.name, table, tuple(rows[0]) if replace else ()), rows)
 
-        insert = postgresql.insert(table)
-    else:
-        from sqlalchemy.dialects import sqlite
 
-        insert = sqlite.insert(table)
+@cache
+def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Executable:
+    insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
     keys = [column.name for column in table.primary_key]
-    changes = {name: insert.excluded[name] for name in rows[0] if name not in keys}
-    if replace and changes:
-        connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=changes), rows)
-    else:
-        connection.execute(insert.on_conflict_do_nothing(index_elements=keys), rows)
+    changes = {name: insert.excluded[name] for name in replaced if name not in keys}
+    statement: sa.Executable = (
+        insert.on_conflict_do_update(index_elements=keys, set_=changes)
+        if changes
+        else insert.on_conflict_do_nothing(index_elements=keys)
+    )
+    return statement

@@ -97,6 +97,8 @@ class Coda:
             values = (values + values[:, ::-1]) / 2
         values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
         spectra = scipy.fft.rfft(values, self._padded_length, norm="forward") * self._gain
+        if length > self._padded_length:
+            spectra = spectra.astype(np.complex64)  # the fine copies are large, and need no more
         filtered: Floats = scipy.fft.irfft(spectra, length, norm="forward")
         return filtered
 

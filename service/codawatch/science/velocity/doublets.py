@@ -74,11 +74,10 @@ class DoubletMeter:
                 others = windows[earlier(position, self.thin)]
                 yield self._row(windows[position], today, others, neighbours, NEIGHBOURS[: len(near)] - 1)
 
-    def beside(self, correlation: Floats, neighbours: Floats) -> DoubletRow:
-        """The row of a stack that is not one of the days, against a few of them."""
-        today, others = self.coda.continuous(correlation[None]), self.windows(neighbours)
-        near = np.arange(len(neighbours))
-        return self._row(self.windows(correlation[None])[0], today, others, self.coda.continuous(neighbours), near)
+    def beside(self, correlation: Floats, windows: Floats, neighbours: Continuous) -> DoubletRow:
+        """The row of a stack that is not one of the days, against the `windows` and fine copies of a few of them."""
+        today, window = self.coda.continuous(correlation[None]), self.windows(correlation[None])[0]
+        return self._row(window, today, windows, neighbours, np.arange(len(windows)))
 
     def windows(self, correlations: Floats) -> Floats:
         """Rounded as they are stored, so that stored and fresh ones give the same doublets."""
