@@ -162,8 +162,6 @@ def main():
     table(
         "150 simulated channels", ["", "Between hours, % of a core", "Hourly job, CPU s", "Average, % of a core"], rows
     )
-    print(
-        f"\nPeak {peak / 1024:.0f} MiB. Correlated {correlated_s:.0f} s and published {published_s:.0f} s after the hour."
-    )
+    print(f"\nPeak {peak / 1024:.0f} MiB. Correlated after {correlated_s:.0f} s, published after {published_s:.0f} s.")
     middle, worst = 1000 * np.percentile(waits, [50, 99])
     print(f"Status under {CLIENTS} clients: median {middle:.0f} ms, 99th percentile {worst:.0f} ms of {len(waits)}.")

@@ -65,7 +65,8 @@ def invert(graph: Graph, days: Integers, errors: Floats, prior: Prior, baseline:
         return Curve(nothing, nothing, nothing, segment, flag, misfit)
     # The long-term curve takes the level of the short-term one, which is then tied to the baseline.
     long_term = long_term + (model - long_term)[linked].mean()
-    zero = np.average(model[zero_days], weights=(shares := _shares(errors[zero_days])))
+    shares = _shares(errors[zero_days])
+    zero = 100 * np.log(shares @ np.exp(model[zero_days] / 100))
     variance = errors**2 + np.sum((shares * errors[zero_days]) ** 2)
     variance[zero_days] -= 2 * shares * errors[zero_days] ** 2
     dvv, long_term = (np.where(linked, 100 * np.expm1((values - zero) / 100), np.nan) for values in (model, long_term))
