@@ -6,7 +6,7 @@ import sys
 import typer
 
 from codawatch import __version__
-from codawatch.cli import alerts, backfill, backtest, backup, check, demo, export, init, replay, run, status
+from codawatch.cli import alerts, backfill, backtest, backup, check, demo, export, imports, init, replay, run, status
 from codawatch.cli.common import fail
 from codawatch.errors import CodawatchError
 
@@ -31,6 +31,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(alerts.app, name="alerts")
+app.add_typer(imports.app, name="import")
 app.add_typer(export.app, name="export")
 
 

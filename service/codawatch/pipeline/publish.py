@@ -10,7 +10,7 @@ from codawatch.pipeline.seasons import update_seasons
 from codawatch.pipeline.stacking import stack_due_days
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.velocity import update_series
-from codawatch.store import progress
+from codawatch.store import lines, progress
 from codawatch.store.database import Database
 
 
@@ -22,6 +22,7 @@ def publish(database: Database, settings: Settings, alert_step: str, track: Trac
     update_series(database, settings, track)
     update_network(database, settings)
     with database.write() as connection:
+        lines.mark_in_force(connection, settings)
         days = progress.days_due(connection, recipe, alert_step)
         judge_days(connection, settings, days, live)
         progress.clear_days_due(connection, recipe, alert_step, days)

@@ -1,7 +1,7 @@
 """Lines: the curves of dv/v, each for one series or the network under one recipe."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import sqlalchemy as sa
@@ -26,6 +26,7 @@ class Line:
     problem: str | None
     coda_start_s: float | None
     misfit_percent: float | None
+    in_force: bool = field(compare=False)
 
     @property
     def series(self) -> Series | None:
@@ -94,6 +95,16 @@ def members_of(line: Line, candidates: Iterable[Line], settings: Settings) -> li
     group = combined_names(settings)[line.name]
     same_band = (other for other in candidates if other.band == line.band)
     return [m for m in same_band if group is None or (m.series and all(map(group.holds, m.series.stations)))]
+
+
+def mark_in_force(connection: sa.Connection, settings: Settings) -> None:
+    current = {line.id for line in series_lines(connection, settings) + combined_lines(connection, settings)}
+    if flips := [
+        {"line": one.id, "now": not one.in_force} for one in lines_of(connection) if one.in_force != (one.id in current)
+    ]:
+        connection.execute(
+            lines.update().where(lines.c.id == sa.bindparam("line")).values(in_force=sa.bindparam("now")), flips
+        )
 
 
 def reread(connection: sa.Connection, line: Line) -> Line:

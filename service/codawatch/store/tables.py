@@ -153,6 +153,7 @@ lines = sa.Table(
     _optional("problem", Text),
     _optional("coda_start_s", Double),
     _optional("misfit_percent", Double),
+    _column("in_force", Boolean, server_default=sa.false()),  # for SQL readers, who cannot see the settings
     sa.UniqueConstraint("recipe", "name", "band"),
 )
 
@@ -222,6 +223,30 @@ network_offsets = sa.Table(
     _key("line_id", Integer, sa.ForeignKey("lines.id")),
     _key("day", Date),
     _column("offsets", JSON),
+)
+
+# --- What else the observatory measures or notes
+
+observation_sets = sa.Table(
+    "observation_sets",
+    metadata,
+    _key("id", Integer),
+    _column("name", Text, unique=True),
+    _column("kind", Text),
+    _optional("unit", Text),
+    _optional("source", Text),
+    _column("imported_at", UtcTime),
+)
+
+observations = sa.Table(
+    "observations",
+    metadata,
+    _key("set_id", Integer, sa.ForeignKey("observation_sets.id")),
+    _key("time", UtcTime),
+    _optional("value", Double),
+    _optional("error", Double),
+    _optional("end", UtcTime),  # of an event
+    _optional("label", Text),
 )
 
 # --- Alerts

@@ -10,7 +10,7 @@ from codawatch import __version__
 from codawatch.errors import CodawatchError, ConflictError, NoDataError, StoreError
 from codawatch.web.context import Problem, Service
 from codawatch.web.guard import Guard
-from codawatch.web.routes import alerts, health, rules, stations, velocity
+from codawatch.web.routes import alerts, figures, files, health, observations, rules, stations, velocity
 from codawatch.web.status_cache import StatusCache
 
 
@@ -30,7 +30,7 @@ def create_app(service: Service) -> FastAPI:
         app.add_middleware(CORSMiddleware, allow_origins=api.cors_origins, allow_methods=["*"], allow_headers=["*"])
     app.add_exception_handler(CodawatchError, _explain)
     app.add_exception_handler(RequestValidationError, _explain_request)
-    for module in (health, velocity, stations, alerts, rules):
+    for module in (health, velocity, stations, alerts, rules, observations, files, figures):
         app.include_router(module.router)
     app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
     return app

@@ -1,0 +1,5 @@
+"""Figures and the bulletin."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/api/v1", tags=["figures"])

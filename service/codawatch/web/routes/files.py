@@ -1,0 +1,5 @@
+"""Results as files."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/api/v1", tags=["files"])
