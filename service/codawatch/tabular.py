@@ -82,6 +82,14 @@ class Table:
         place = self._place(column)
         return [row[place] for row in self.rows]
 
+    def is_blank(self, column: str) -> bool:
+        return not self._filled(column)
+
+    def holds_numbers(self, column: str) -> bool:
+        """Whether it is meant to, so that a slip in one cell is reported and does not pass for text."""
+        cells = list(islice(self._filled(column).values(), 1000))
+        return bool(cells) and 2 * sum(map(_like_number, cells)) >= len(cells)
+
     def numbers(self, column: str) -> list[float | None]:
         """None for an empty cell. The whole column has one decimal mark."""
         cells = self._filled(column)
@@ -186,7 +194,9 @@ def read_file_table(path: Path, columns: Mapping[str, Sequence[str]], required: 
     return read_table(data, str(path), columns, required)
 
 
-def read_table(data: bytes, name: str, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
+def read_table(
+    data: bytes, name: str, columns: Mapping[str, Sequence[str]], required: Sequence[str], most_cells: int | None = None
+) -> Table:
     """The table below the first line that names all `required` columns.
 
     `columns` gives each canonical name its aliases, best first. Case, spaces, punctuation and a unit in
@@ -202,6 +212,9 @@ def read_table(data: bytes, name: str, columns: Mapping[str, Sequence[str]], req
     for column, found in places.items():
         if len(found) > 1:
             raise InputError(f"{name}, line {number}: several columns give {column!r}; remove or rename one")
+    # Checked before reading, because short rows are padded to the width of the header.
+    if most_cells and (len(lines) - number) * len(headers) > most_cells:
+        raise InputError(f"{name} is over the limit of {most_cells:,} cells; split it into several files")
     body = dict(_body(lines, number, separator, headers, name))
     chosen = {column: found[0] for column, found in places.items()}
     return Table(name, headers, tuple(body.values()), tuple(body), chosen, separator)
@@ -314,6 +327,12 @@ def _number(cell: str, mark: str) -> float | None:
         return None
     value = float(text.replace(" ", "").replace("," if mark == "." else ".", "").replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def _like_number(cell: str) -> bool:
+    if not re.match(r"[<>~+−–-]? ?[.,]?[0-9]", cell) or ":" in cell:
+        return False
+    return cell.isdigit() or not (_time(cell, day_first=True) or _time(cell, day_first=False))
 
 
 def _time(cell: str, *, day_first: bool) -> datetime | None:

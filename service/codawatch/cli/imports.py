@@ -1,5 +1,62 @@
 """`codawatch import`."""
 
+import getpass
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
 import typer
 
+from codawatch import times
+from codawatch.cli.common import DEFAULT_CONFIG, Config, opened, say
+from codawatch.errors import InputError, SettingsError
+
 app = typer.Typer(help="Bring in results and observations from elsewhere.", no_args_is_help=True, rich_markup_mode=None)
+
+_KINDS = "gnss, tilt, so2, thermal, plume_height, rain, rsam or other; for dates, eruption or event."
+
+
+@app.command()
+def series(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV with a column of times.")],
+    config: Config = DEFAULT_CONFIG,
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Instead of the file's name.")] = None,
+    kind: Annotated[str | None, typer.Option("--kind", metavar="KIND", help=_KINDS)] = None,
+    unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Instead of that in the header.")] = None,
+    column: Annotated[list[str] | None, typer.Option(metavar="HEADER", help="Only this one; may be repeated.")] = None,
+    time_column: Annotated[str | None, typer.Option(metavar="HEADER", help="The column of times.")] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Drop what the sets held before.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be stored, and store nothing.")] = False,
+) -> None:
+    """GNSS, tilt, gas, rain and other observations, or dates of eruptions and events."""
+    from codawatch.exchange.observations import Kind
+    from codawatch.exchange.observations_import import planned_sets, store_observations
+    from codawatch.exchange.observations_table import LARGEST_FILE_BYTES, Choices, plain, read_observations
+
+    known_kind: Any = kind and kind.lower().replace("-", "_")
+    if kind is not None and known_kind not in get_args(Kind):
+        raise SettingsError(f"--kind: there is no kind {kind!r}; use {_KINDS}")
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    title = plain(file.stem) if name is None else name
+    choices = Choices(title, known_kind, unit, column or (), time_column, name_is_given=name is not None)
+    reading = read_observations(data, str(file), choices)
+    with opened(config) as (_, database), database.read() if dry_run else database.write() as connection:
+        planned = planned_sets(connection, reading, replace)
+        if not dry_run:
+            store_observations(connection, reading, _login(), file.name, replace)
+    for one in planned:
+        what = ", ".join(filter(None, (one.kind, one.unit)))
+        span = f"{times.iso(one.rows[0].time)} to {times.iso(one.rows[-1].time)}"
+        say(f"{'Would import' if dry_run else 'Imported'} {one.name!r} ({what}): {len(one.rows):,} rows, {span}")
+    if reading.unused_columns:
+        say(f"Columns left out: {plain(', '.join(reading.unused_columns))}")
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"

@@ -62,6 +62,12 @@ def clear_set(connection: sa.Connection, set_id: int) -> None:
     connection.execute(observations.delete().where(observations.c.set_id == set_id))
 
 
+def remove_times(connection: sa.Connection, set_id: int, moments: Iterable[datetime]) -> None:
+    stored = connection.scalars(sa.select(observations.c.time).where(observations.c.set_id == set_id))
+    for time in set(stored) & set(moments):
+        connection.execute(observations.delete().where(observations.c.set_id == set_id, observations.c.time == time))
+
+
 def delete_set(connection: sa.Connection, set_id: int) -> None:
     clear_set(connection, set_id)
     connection.execute(observation_sets.delete().where(observation_sets.c.id == set_id))

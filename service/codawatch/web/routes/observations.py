@@ -1,17 +1,30 @@
 """Other observations, to draw beside dv/v."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
-from codawatch.exchange.observations import ObservationRow, ObservationSet, find_set, observation_rows, observation_sets
+from codawatch.exchange.observations import (
+    Kind,
+    ObservationRow,
+    ObservationSet,
+    find_set,
+    observation_rows,
+    observation_sets,
+)
+from codawatch.exchange.observations_import import delete_observations, store_observations
+from codawatch.exchange.observations_table import LONGEST_NAME, LONGEST_UNIT, Choices, read_observations
 from codawatch.exchange.thinning import FEWEST_POINTS
 from codawatch.store.observations import count_observations
-from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Within, refuse_too_many, table
+from codawatch.web.access import Writer
+from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Problem, Within, refuse_too_many, table
 
 router = APIRouter(prefix="/api/v1", tags=["observations"])
 
 Name = Annotated[str, Query(max_length=4000, description="Of a set")]
+_REFUSALS: dict[int | str, dict[str, Any]] = {code: {"model": Problem} for code in (409, 413)}
+_CSV_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
 @router.get("/observations", response_model=list[ObservationSet], responses=CSV_TOO)
@@ -34,3 +47,33 @@ def values(
         if not max_points:
             refuse_too_many(count_observations(connection, find_set(connection, name).id, period.start, period.end))
         return table(ObservationRow, observation_rows(connection, name, period.start, period.end, max_points), kind)
+
+
+@router.post("/observations", status_code=201, responses=_REFUSALS, openapi_extra=_CSV_BODY)
+async def upload(
+    context: Context,
+    who: Writer,
+    request: Request,
+    name: Annotated[str, Query(min_length=1, max_length=LONGEST_NAME, description="Several sets get `NAME: COLUMN`")],
+    kind: Kind | None = None,
+    unit: Annotated[str | None, Query(max_length=LONGEST_UNIT)] = None,
+    column: Annotated[list[str] | None, Query(description="Every column of numbers, if left out")] = None,
+    time_column: Annotated[str | None, Query(max_length=200)] = None,
+    replace: Annotated[bool, Query(description="Drop what the sets held before")] = False,
+) -> list[ObservationSet]:
+    """Imports the CSV in the body, whole or not at all. Rows at times that a set already has are updated."""
+    data = await request.body()
+
+    def work() -> list[ObservationSet]:
+        reading = read_observations(data, "the upload", Choices(name, kind, unit, column or (), time_column))
+        with context.database.write() as connection:
+            return store_observations(connection, reading, who, "upload", replace)
+
+    return await run_in_threadpool(work)
+
+
+@router.delete("/observations")
+def delete(context: Context, who: Writer, name: Name) -> ObservationSet:
+    """Removes a set with all its rows."""
+    with context.database.write() as connection:
+        return delete_observations(connection, name, who)
