@@ -1,12 +1,22 @@
 """`codawatch export`."""
 
+from datetime import UTC, datetime, time
 from typing import Annotated
 
 import typer
 
 from codawatch import times
 from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, FirstDay, LastDay, day_range, opened
-from codawatch.cli.output import Format, Output, TextFormat, write_rows, write_text
+from codawatch.cli.output import (
+    CorrelationFormat,
+    DvvFormat,
+    Format,
+    Output,
+    TextFormat,
+    binary_output,
+    write_rows,
+    write_text,
+)
 
 app = typer.Typer(help="Write results to standard output.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -25,15 +35,21 @@ def dvv(
     band: BandName = None,
     first: FirstDay = None,
     last: LastDay = None,
-    kind: Format = TextFormat.CSV,
+    kind: Annotated[DvvFormat, typer.Option("--format", case_sensitive=False)] = DvvFormat.CSV,
     output: Output = None,
 ) -> None:
     """Daily dv/v, error, CC and decorrelation."""
     from codawatch.exchange.rows import DvvQuery, DvvRow, dvv_rows, select_lines
 
+    file = binary_output(kind, output)
     query = DvvQuery(series, band, *day_range(first, last), recipe)
     with opened(config) as (settings, database), database.read() as connection:
         chosen = select_lines(connection, settings, query)
+        if file:
+            from codawatch.exchange.netcdf import dvv_netcdf
+
+            file.write_bytes(dvv_netcdf(connection, settings, chosen, query))
+            return
         hint = "`codawatch backfill` or `codawatch run` computes it" if not chosen else "none on those days"
         why = next((line.problem for line in chosen if line.problem), hint)
         write_rows(DvvRow, dvv_rows(connection, chosen, query), kind, output, f"no dv/v for these settings: {why}")
@@ -46,19 +62,53 @@ def ccf(
     stack_days: Annotated[int, typer.Option(min=1, max=36500, help="Stack this many days, ending on --date.")] = 1,
     hour: Annotated[int | None, typer.Option(min=0, max=23, help="One hour of that day instead.")] = None,
     config: Config = DEFAULT_CONFIG,
-    kind: Format = TextFormat.CSV,
+    kind: Annotated[CorrelationFormat, typer.Option("--format", case_sensitive=False)] = CorrelationFormat.CSV,
     output: Output = None,
 ) -> None:
     """One correlation: an hour, a day or a moving stack."""
     from codawatch.exchange.correlations import CorrelationRow, daily_stack, find_series, single_hour
 
+    file = binary_output(kind, output)
     with opened(config) as (settings, database), database.read() as connection:
         stored = find_series(connection, settings, series)
         if hour is None:
             correlation = daily_stack(connection, stored, day, stack_days)
         else:
             correlation = single_hour(connection, settings, stored, times.hours_of(day)[hour])
+        if file:
+            from codawatch.exchange.netcdf import correlation_netcdf
+            from codawatch.exchange.waveform_files import as_mseed, as_sac, located
+
+            write = {"mseed": as_mseed, "sac": as_sac, "netcdf": correlation_netcdf}[kind]
+            file.write_bytes(write(located(connection, settings, stored.series, correlation, day, stack_days, hour)))
+            return
     write_rows(CorrelationRow, correlation.rows(), kind, output)
+
+
+@app.command()
+def observations(
+    config: Config = DEFAULT_CONFIG,
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="One set, instead of all.")] = None,
+    sets: Annotated[bool, typer.Option("--sets", help="List the sets, with their kinds and units.")] = False,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """What `import series` has stored."""
+    from codawatch.exchange.observations import ObservationRow, ObservationSet, observation_rows, observation_sets
+
+    days = day_range(first, last)
+    start, end = datetime.combine(days[0], time.min, UTC), datetime.combine(days[1], time.max, UTC)
+    with opened(config) as (_, database), database.read() as connection:
+        known = observation_sets(connection)
+        why = "none on those days" if known else "`codawatch import series FILE` adds some"
+        if sets:
+            write_rows(ObservationSet, known, kind, output, f"no observations: {why}")
+            return
+        names = [one.name for one in known] if name is None else [name]
+        rows = (row for one in names for row in observation_rows(connection, one, start, end))
+        write_rows(ObservationRow, rows, kind, output, f"no observations: {why}")
 
 
 @app.command()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from codawatch.errors import NoDataError
+from codawatch.errors import NoDataError, SettingsError
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -18,6 +18,20 @@ if TYPE_CHECKING:
 class TextFormat(StrEnum):
     CSV = "csv"
     JSON = "json"
+
+
+class DvvFormat(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+    NETCDF = "netcdf"
+
+
+class CorrelationFormat(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+    MSEED = "mseed"
+    SAC = "sac"
+    NETCDF = "netcdf"
 
 
 Format = Annotated[TextFormat, typer.Option("--format", case_sensitive=False)]
@@ -48,3 +62,12 @@ def write_text(pieces: Iterable[str], output: Path | None) -> None:
     else:
         with output.open("w", encoding="utf-8", newline="") as file:
             file.writelines(pieces)
+
+
+def binary_output(kind: str, output: Path | None) -> Path | None:
+    """The file for a format that is not text; None for one that is."""
+    if kind in (TextFormat.CSV, TextFormat.JSON):
+        return None
+    if output is None:
+        raise SettingsError(f"--format {kind} is not text; name a file with --output FILE")
+    return output
