@@ -75,6 +75,11 @@ def test_day_and_time_of_day_in_two_columns():
     assert (found.kind, found.unit, found.rows[0].time.hour, found.rows[0].value) == ("rain", "mm", 11, 1.5)
 
 
+def test_a_bare_error_belongs_to_the_only_value():
+    (found,) = read("err,up（mm）,date\n0.5,2,2020-01-01\n")
+    assert (found.unit, found.rows[0].error) == ("mm", 0.5)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

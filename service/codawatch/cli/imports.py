@@ -31,6 +31,7 @@ def series(
     from codawatch.exchange.observations import Kind
     from codawatch.exchange.observations_import import planned_sets, store_observations
     from codawatch.exchange.observations_table import LARGEST_FILE_BYTES, Choices, plain, read_observations
+    from codawatch.tabular import is_unicode
 
     known_kind: Any = kind and kind.lower().replace("-", "_")
     if kind is not None and known_kind not in get_args(Kind):
@@ -51,6 +52,8 @@ def series(
         what = ", ".join(filter(None, (one.kind, one.unit)))
         span = f"{times.iso(one.rows[0].time)} to {times.iso(one.rows[-1].time)}"
         say(f"{'Would import' if dry_run else 'Imported'} {one.name!r} ({what}): {len(one.rows):,} rows, {span}")
+    if not is_unicode(data):
+        say(f"{file} was read as Windows-1252; if names or labels look wrong, save it as UTF-8 and import it again")
     if reading.unused_columns:
         say(f"Columns left out: {plain(', '.join(reading.unused_columns))}")
 

@@ -16,7 +16,7 @@ ROLES = {
     "label": ("event", "description", "note", "notes", "comment", "remark"),
 }
 
-_UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+_UNIT = re.compile(r"\s*[(\[（](.*)[)\]）]\s*$")
 _UNIT_SUFFIX = re.compile(r"_(mm|cm|m|km|meter|urad|µrad|degC|hPa|MW|percent)$")
 _ERROR_WORDS = frozenset({"err", "error", "sig", "sigma", "std", "stdev", "sd", "unc", "uncertainty"})
 _KINDS: dict[Kind, str] = {
@@ -56,10 +56,11 @@ def error_columns(headers: Sequence[str]) -> dict[str, str]:
     """For a column of values, that of its errors: the one that names it, or a bare `error` just after it."""
     words = {header: _words(title_and_unit(header)[0]) for header in headers}
     values = {tuple(found): header for header, found in words.items() if not _ERROR_WORDS & set(found)}
+    only = next(iter(values.values())) if len(values) == 1 else None
     errors: dict[str, str] = {}
     for before, header in zip([None, *headers], headers, strict=False):
         rest = tuple(word for word in words[header] if word not in _ERROR_WORDS)
-        owner = values.get(rest) if rest else before
+        owner = values.get(rest) if rest else only or before
         if len(rest) < len(words[header]) and owner and owner in values.values():
             # An error in another unit would be drawn at the wrong size, so it stays a set of its own.
             units = {title_and_unit(one)[1] for one in (owner, header)} - {None}
