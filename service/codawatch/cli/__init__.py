@@ -6,7 +6,22 @@ import sys
 import typer
 
 from codawatch import __version__
-from codawatch.cli import alerts, backfill, backtest, backup, check, demo, export, imports, init, replay, run, status
+from codawatch.cli import (
+    alerts,
+    backfill,
+    backtest,
+    backup,
+    check,
+    demo,
+    export,
+    imports,
+    init,
+    plot,
+    replay,
+    report,
+    run,
+    status,
+)
 from codawatch.cli.common import fail
 from codawatch.errors import CodawatchError
 
@@ -25,6 +40,8 @@ for command in (
     status.status,
     backfill.backfill,
     backtest.backtest,
+    plot.plot,
+    report.report,
     backup.backup,
     backup.restore,
     replay.replay,

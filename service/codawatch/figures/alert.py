@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 from matplotlib.figure import Figure
 
-from codawatch.figures.style import BLUE, GREY, VERMILION, plain, png, time_axis
+from codawatch.figures.style import BLUE, GREY, VERMILION, drawing, plain, png, time_axis
 
 
+@drawing()
 def alert_png(
     heading: str,
     label: str,
