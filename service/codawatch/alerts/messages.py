@@ -28,7 +28,9 @@ def label_and_unit(metric: str) -> tuple[str, str]:
 
 
 def volcano_name(settings: Settings) -> str:
-    return settings.volcano.name + (" (simulated)" if settings.volcano.simulated else "")
+    return settings.volcano.name + (
+        " (simulated)" if settings.volcano.simulated and "simulated" not in settings.volcano.name.lower() else ""
+    )
 
 
 def title(settings: Settings, episode: Episode, kind: str) -> str:
@@ -37,7 +39,7 @@ def title(settings: Settings, episode: Episode, kind: str) -> str:
 
 
 def link(settings: Settings, episode: Episode) -> str:
-    return f"{settings.api.address}/api/v1/alerts/{episode.id}"
+    return f"{settings.api.address}/#/alerts?id={episode.id}"
 
 
 def volcanic_body(settings: Settings, episode: Episode, kind: str) -> str:

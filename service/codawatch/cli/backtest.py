@@ -31,10 +31,12 @@ def backtest(
     from codawatch.alerts.signals import days_lacking
     from codawatch.alerts.sources import Sources
     from codawatch.config.alerting import DEFAULT_RULES
+    from codawatch.exchange.observations import eruptions as imported_eruptions
 
     dates = [(day, day) for day in eruption or ()] + (read_eruptions(eruptions) if eruptions else [])
     if series is None:
         with opened(config) as (settings, database), database.read() as connection:
+            dates = dates or imported_eruptions(connection)
             sources = Sources(connection, settings, as_first_published=True)
             result = job.backtest(settings.rules, sources.curves, dates, window_days)
     else:

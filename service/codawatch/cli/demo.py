@@ -26,7 +26,7 @@ def demo(
 ) -> None:
     """Run the whole service on a simulated volcano whose velocity falls."""
     stop = stop_on_signal()
-    set_up_logging(logging.WARNING, timed=False)
+    set_up_logging(logging.ERROR, timed=False)
     from codawatch.cli import demo_site
     from codawatch.daemon import Daemon
     from codawatch.simulate import scenario
@@ -43,6 +43,7 @@ def demo(
         settings = demo_site.write_settings(home, volcano, server.address, _free_port() if port is None else port)
         say(f"Simulating {scenario.HISTORY_DAYS} quiet days. Everything in this demo is simulated.")
         demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS)
+        demo_site.store_tilt(settings, first_day)
         threading.Thread(target=scenario.broadcast, args=(volcano, feed, first_day, stop), daemon=True).start()
         parts.callback(stop.set)
         while not feed.channels and not stop.wait(0.1):
@@ -50,6 +51,7 @@ def demo(
         daemon = parts.enter_context(Daemon(settings))
         print(f"Codawatch demo: {daemon.url}", flush=True)
         say(f"The last {scenario.LIVE_DAYS} days now arrive over SeedLink. Ctrl-C stops.")
+        say(f"To acknowledge an alert, use the token {settings.api.tokens['demo'].get_secret_value()}")
         say(f"Other commands work on it with --config {home / 'codawatch.toml'}")
         narrator = threading.Thread(target=demo_site.narrate, args=(settings, stop), daemon=True)
         narrator.start()

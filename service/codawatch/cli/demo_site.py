@@ -1,5 +1,6 @@
 """The demo's observatory: its files, its past, and a commentary on what happens."""
 
+import secrets
 import threading
 import tomllib
 from datetime import date, timedelta
@@ -12,10 +13,12 @@ from codawatch.identity import Series
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.stacking import register_series
 from codawatch.science.noise.normalize import Processing
+from codawatch.simulate import scenario
 from codawatch.simulate.volcano import Volcano
-from codawatch.store import correlations, progress
+from codawatch.store import correlations, observations, progress
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
+from codawatch.store.observations import Observation
 from codawatch.web.status import build_status
 
 _SETTINGS = """\
@@ -46,6 +49,7 @@ hz = [1.0, 3.0]
 
 [api]
 port = {port}
+tokens = {{ demo = "{token}" }}
 """
 
 
@@ -54,7 +58,7 @@ def write_settings(folder: Path, volcano: Volcano, server: str, port: int) -> Se
     folder.mkdir(parents=True, exist_ok=True)
     rows = [",".join(map(str, (*station.id.split(".")[:2], *station.position, 4500))) for station in volcano.stations]
     (folder / "stations.csv").write_text("\n".join(["network,station,latitude,longitude,elevation", *rows, ""]))
-    text = _SETTINGS.format(crater=volcano.crater, server=server, port=port)
+    text = _SETTINGS.format(crater=volcano.crater, server=server, port=port, token=secrets.token_hex(4))
     (folder / "codawatch.toml").write_text(text)
     return build_settings(tomllib.loads(text), folder)
 
@@ -73,6 +77,12 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
                 correlations.save_day(connection, day, [DayStack(ids[one], 24, 24.0, drawn[one]) for one in drawn])
                 progress.mark_day_due(connection, correlation_recipe(settings).key, day, progress.CLOCK)
         publish(database, settings, progress.RECORD)
+
+
+def store_tilt(settings: Settings, first_live_day: date) -> None:
+    with Database(settings.database_url) as database, database.write() as connection:
+        number = observations.save_set(connection, "Simulated tilt", "tilt", "µrad", "the demo")
+        observations.save_observations(connection, number, [Observation(*row) for row in scenario.tilt(first_live_day)])
 
 
 def narrate(settings: Settings, stop: threading.Event) -> None:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import islice
 
@@ -13,8 +13,8 @@ from codawatch import times
 _ROWS_A_PIECE = 2000
 
 
-def csv_text(model: type[BaseModel], rows: Iterable[BaseModel]) -> Iterator[str]:
-    names = list(model.model_fields)
+def csv_text(model: type[BaseModel], rows: Iterable[BaseModel], columns: Sequence[str] | None = None) -> Iterator[str]:
+    names = columns or list(model.model_fields)
     yield from csv_table(names, ([getattr(row, name) for name in names] for row in rows))
 
 
@@ -28,11 +28,11 @@ def csv_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> Iterat
         piece = list(islice(remaining, _ROWS_A_PIECE))
 
 
-def json_text(rows: Iterable[BaseModel]) -> Iterator[str]:
-    remaining, separator = iter(rows), ""
+def json_text(rows: Iterable[BaseModel], columns: Sequence[str] | None = None) -> Iterator[str]:
+    remaining, separator, include = iter(rows), "", set(columns) if columns else None
     yield "["
     while piece := list(islice(remaining, _ROWS_A_PIECE)):
-        yield separator + ",\n".join(row.model_dump_json() for row in piece)
+        yield separator + ",\n".join(row.model_dump_json(include=include) for row in piece)
         separator = ",\n"
     yield "]\n"
 

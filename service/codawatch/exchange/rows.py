@@ -1,7 +1,7 @@
 """The flat rows that both the exports and the API hand out."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from codawatch.config import Settings
 from codawatch.config.recipes import combined_names
 from codawatch.errors import UnknownNameError
+from codawatch.exchange.thinning import keep_extremes
 from codawatch.identity import Band, listing
 from codawatch.science.velocity.season import Season
 from codawatch.store import lines, seasons, values
@@ -60,6 +61,7 @@ class DvvQuery:
     first: dt.date = dt.date.min
     last: dt.date = dt.date.max
     recipe: str | None = None
+    max_points: int | None = None
 
 
 def known_band(settings: Settings, text: str) -> str:
@@ -105,11 +107,22 @@ def dvv_rows(connection: Connection, chosen: list[Line], query: DvvQuery) -> Ite
     """Sorted by day, then as the lines are."""
     names = {line.id: identity(line) for line in chosen}
     cycles = {line_id: Season(*stored) for line_id, stored in seasons.read_seasons(connection, list(names)).items()}
-    for day, by_line in values.values_by_day(connection, list(names), query.first, query.last):
+    for day, by_line in _days(connection, list(names), query):
         for line_id, name in names.items():
             if value := by_line.get(line_id):
                 extra = {"date": day, "decorrelation": value.decorrelation}
                 yield DvvRow.model_validate(name | value._asdict() | extra | _seasonal(cycles.get(line_id), value))
+
+
+def _days(connection: Connection, line_ids: list[int], query: DvvQuery) -> Iterable[tuple[dt.date, dict[int, Value]]]:
+    if query.max_points is None:
+        return values.values_by_day(connection, line_ids, query.first, query.last)
+    days: dict[dt.date, dict[int, Value]] = {}
+    for line_id in line_ids:
+        found = values.read_values(connection, line_id, query.first, query.last)
+        for position in keep_extremes([value.dvv_percent for value in found], query.max_points):
+            days.setdefault(found[position].day, {})[line_id] = found[position]
+    return sorted(days.items())
 
 
 def _seasonal(season: Season | None, value: Value) -> dict[str, float | None]:

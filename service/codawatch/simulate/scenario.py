@@ -2,7 +2,8 @@
 
 import math
 import threading
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
+from random import Random
 
 from codawatch import times
 from codawatch.simulate.recordings import Feed
@@ -38,6 +39,13 @@ def restless_volcano(first_live_day: date) -> Volcano:
 
 def first_live_day() -> date:
     return times.now().date() - timedelta(LIVE_DAYS)
+
+
+def tilt(first_day: date) -> list[tuple[datetime, float]]:
+    """Microradians at each noon: the flank swells as the rock slows."""
+    noon, random = datetime.combine(first_day, time(12), UTC), Random(0)
+    days = range(-HISTORY_DAYS, LIVE_DAYS)
+    return [(noon + timedelta(n), round(random.gauss(0, 0.15) + 1.2 * max(n + 2, 0), 2)) for n in days]
 
 
 def broadcast(volcano: Volcano, feed: Feed, first_day: date, stop: threading.Event) -> None:

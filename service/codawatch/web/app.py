@@ -4,11 +4,12 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import JSONResponse
 
 from codawatch import __version__
 from codawatch.errors import CodawatchError, ConflictError, NoDataError, StoreError
 from codawatch.web.context import Problem, Service
+from codawatch.web.dashboard import add_dashboard
 from codawatch.web.guard import Guard
 from codawatch.web.routes import alerts, figures, files, health, observations, rules, stations, velocity
 from codawatch.web.status_cache import StatusCache
@@ -20,6 +21,7 @@ def create_app(service: Service) -> FastAPI:
         title="Codawatch",
         version=__version__,
         summary="Seismic velocity change at a volcano. Times are UTC; dv/v is in percent, negative for slower.",
+        docs_url=None,
         redoc_url=None,
         responses={code: {"model": Problem} for code in (400, 401, 404, 422, 503)},
     )
@@ -32,7 +34,7 @@ def create_app(service: Service) -> FastAPI:
     app.add_exception_handler(RequestValidationError, _explain_request)
     for module in (health, velocity, stations, alerts, rules, observations, files, figures):
         app.include_router(module.router)
-    app.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False)
+    add_dashboard(app)
     return app
 
 

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.exchange.formats import csv_text, json_text
+from codawatch.exchange.thinning import FEWEST_POINTS
 from codawatch.store.database import Database
 from codawatch.web.vitals import Vitals
 
@@ -79,13 +80,21 @@ Context = Annotated[Service, Depends(_service)]
 Within = Annotated[Period, Depends(_period)]
 Format = Annotated[Literal["json", "csv"], Query(alias="format")]
 Text = Annotated[str | None, Query(max_length=4000)]
+MaxPoints = Annotated[
+    int | None, Query(ge=FEWEST_POINTS, le=MAX_ROWS, description="Thin each series, keeping extremes")
+]
 CSV_TOO: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
-def table(model: type[BaseModel], rows: Iterable[BaseModel], kind: str) -> Response:
+def table(model: type[BaseModel], rows: Iterable[BaseModel], kind: str, columns: str | None = None) -> Response:
+    names = columns.split(",") if columns else None
+    if unknown := set(names or ()) - model.model_fields.keys():
+        raise HTTPException(
+            400, f"columns: there is no {min(unknown)!r}; the columns are {', '.join(model.model_fields)}"
+        )
     if kind == "csv":
-        return Response("".join(csv_text(model, rows)), media_type="text/csv")
-    return Response("".join(json_text(rows)), media_type="application/json")
+        return Response("".join(csv_text(model, rows, names)), media_type="text/csv")
+    return Response("".join(json_text(rows, names)), media_type="application/json")
 
 
 def refuse_too_many(count: int) -> None:

@@ -67,6 +67,9 @@ class SkipSummary(BaseModel):
 class Status(BaseModel):
     volcano: str
     simulated: bool
+    latitude: float | None
+    longitude: float | None
+    min_hours: int = Field(description="Hours of data that a day needs for dv/v")
     time: dt.datetime
     level: Level
     stale: bool = Field(description="The newest dv/v is older than yesterday, or there is none")
@@ -108,6 +111,9 @@ def build_status(connection: Connection, settings: Settings) -> Status:
     return Status(
         volcano=settings.volcano.name,
         simulated=settings.volcano.simulated,
+        latitude=settings.volcano.latitude,
+        longitude=settings.volcano.longitude,
+        min_hours=settings.correlation.min_hours,
         time=now,
         level=_level(alerts, newest_day, channels, now),
         stale=newest_day is None or (now.date() - newest_day).days > _CURRENT_DAYS,

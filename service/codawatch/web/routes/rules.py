@@ -13,6 +13,7 @@ from codawatch.alerts.sources import Sources
 from codawatch.alerts.standing import RuleStanding, read_standing
 from codawatch.config.alerting import EVERY_SERIES, Metric, Rule
 from codawatch.config.explain import explain
+from codawatch.exchange.observations import eruptions
 from codawatch.web.context import Context, Text
 
 router = APIRouter(prefix="/api/v1", tags=["alerts"])
@@ -39,7 +40,10 @@ def try_rules(
     series: Text = None,
     eruption: Annotated[list[dt.date] | None, Query(max_length=1000)] = None,
 ) -> Backtest:
-    """The rules in force over the values as first published; or, with `metric`, the rule that the query describes."""
+    """The rules in force over the values as first published; or, with `metric`, the rule that the query describes.
+
+    They are scored against the imported eruptions, unless dates are given.
+    """
     chosen = context.settings.rules
     if metric is not None:
         if series == EVERY_SERIES:
@@ -55,7 +59,7 @@ def try_rules(
             raise HTTPException(400, explain(error, Rule)) from None
     with context.database.read() as connection:
         sources = Sources(connection, context.settings, as_first_published=True)
-        return backtest(chosen, sources.curves, [(day, day) for day in eruption or ()])
+        return backtest(chosen, sources.curves, [(day, day) for day in eruption] if eruption else eruptions(connection))
 
 
 @router.get("/diagnosis")

@@ -5,6 +5,7 @@ from itertools import islice
 from fastapi import APIRouter, Response
 
 from codawatch.exchange.alerts import ClockRow, clock_rows
+from codawatch.exchange.availability import MAX_HOURS, Availability, availability
 from codawatch.exchange.listings import StationRow, station_rows
 from codawatch.exchange.skips import SkipRow, processed_hours, skip_rows
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Within, refuse_too_many, table
@@ -37,3 +38,11 @@ def clocks(context: Context, period: Within, kind: Format = "json") -> Response:
         rows = clock_rows(connection, context.settings, period.first, period.last)
     refuse_too_many(len(rows))
     return table(ClockRow, rows, kind)
+
+
+@router.get("/availability")
+def hours_covered(context: Context, period: Within) -> Availability:
+    """Coverage by channel and hour, for the last 31 days of the period at most."""
+    with context.database.read() as connection:
+        span = processed_hours(connection, context.settings, period.first, period.last)
+        return availability(connection, context.settings, span[-MAX_HOURS:])

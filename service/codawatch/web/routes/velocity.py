@@ -1,21 +1,24 @@
 """Series, their dv/v and their correlations."""
 
 import datetime as dt
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
 from codawatch.config.recipes import NETWORK
 from codawatch.exchange.coherence import MAX_DAYS, Coherence, coherence
 from codawatch.exchange.correlations import CorrelationRow, daily_stack, find_series
+from codawatch.exchange.correlogram import Correlogram, TrialRow, correlogram, trial_rows
 from codawatch.exchange.earlier import RecipeRow, recipe_rows
 from codawatch.exchange.listings import SeriesRow, series_rows
 from codawatch.exchange.recent import RecentRow, recent_rows
 from codawatch.exchange.rows import DvvQuery, DvvRow, dvv_rows, select_lines
 from codawatch.store.values import count_values
-from codawatch.web.context import CSV_TOO, Context, Format, Text, Within, refuse_too_many, table
+from codawatch.web.context import CSV_TOO, Context, Format, MaxPoints, Text, Within, refuse_too_many, table
 
 router = APIRouter(prefix="/api/v1", tags=["velocity"])
+
+SeriesId = Annotated[str, Query(max_length=200)]
 
 
 @router.get("/series", response_model=list[SeriesRow], responses=CSV_TOO)
@@ -27,14 +30,44 @@ def series(context: Context, kind: Format = "json") -> Response:
 
 @router.get("/dvv", response_model=list[DvvRow], responses=CSV_TOO)
 def dvv(
-    context: Context, period: Within, series: Text = None, band: Text = None, recipe: Text = None, kind: Format = "json"
+    context: Context,
+    period: Within,
+    series: Text = None,
+    band: Text = None,
+    recipe: Text = None,
+    max_points: MaxPoints = None,
+    columns: Text = None,
+    kind: Format = "json",
 ) -> Response:
     """Daily values, sorted by day. `series` takes ids separated by commas, `network` or `group:NAME`."""
-    query = DvvQuery(series, band, period.first, period.last, recipe)
+    query = DvvQuery(series, band, period.first, period.last, recipe, max_points)
     with context.database.read() as connection:
         chosen = select_lines(connection, context.settings, query)
-        refuse_too_many(count_values(connection, [line.id for line in chosen], query.first, query.last))
-        return table(DvvRow, dvv_rows(connection, chosen, query), kind)
+        count = count_values(connection, [line.id for line in chosen], query.first, query.last)
+        refuse_too_many(min(count, (max_points or count) * len(chosen)))
+        return table(DvvRow, dvv_rows(connection, chosen, query), kind, columns)
+
+
+@router.get("/dvv/trial", response_model=list[TrialRow], responses=CSV_TOO)
+def trial(
+    context: Context, period: Within, series: SeriesId, method: Literal["stretching", "mwcs"], kind: Format = "json"
+) -> Response:
+    """Measure a series now against its baseline's stack, on up to 1,000 days spread over the period."""
+    with context.database.read() as connection:
+        stored = find_series(connection, context.settings, series)
+        return table(
+            TrialRow, trial_rows(connection, context.settings, stored, method, period.first, period.last), kind
+        )
+
+
+@router.get("/correlogram")
+def correlations_over_time(
+    context: Context, period: Within, series: SeriesId, days: Annotated[int, Query(ge=2, le=MAX_DAYS)] = 150
+) -> Correlogram:
+    """Daily correlations as they are measured, with the reference; a longer period is thinned to `days`."""
+    with context.database.read() as connection:
+        stored = find_series(connection, context.settings, series)
+        return correlogram(connection, context.settings, stored, period.first, period.last, days)
 
 
 @router.get("/dvv/recent", response_model=list[RecentRow], responses=CSV_TOO)
@@ -56,7 +89,7 @@ def recipes(context: Context, kind: Format = "json") -> Response:
 def coherence_matrix(
     context: Context,
     period: Within,
-    series: Annotated[str, Query(max_length=200)],
+    series: SeriesId,
     days: Annotated[int, Query(ge=1, le=MAX_DAYS)] = 200,
 ) -> Coherence:
     """The CC of each day with each other; a longer period is thinned to `days`."""
@@ -68,7 +101,7 @@ def coherence_matrix(
 @router.get("/ccf", response_model=list[CorrelationRow], responses=CSV_TOO)
 def correlation(
     context: Context,
-    series: Annotated[str, Query(max_length=200)],
+    series: SeriesId,
     date: dt.date,
     stack_days: Annotated[int, Query(ge=1, le=365)] = 1,
     kind: Format = "json",

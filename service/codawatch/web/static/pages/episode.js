@@ -1,0 +1,36 @@
+// One alert, as the overview and the alerts page show it.
+import { h } from "../dom.js";
+import { fixed, hertz, LEVELS, moment, station } from "../words.js";
+
+const NAMES = { dvv: "dv/v", dvv_departure: "dv/v", dvv_24h: "dv/v of the last 24 h", dvv_change: "Change in dv/v", decorrelation_departure: "Decorrelation" };
+
+export function reading(alert) {
+  if (alert.text) return `${alert.subject}: ${alert.text}`;
+  const unit = alert.metric.startsWith("dvv") ? " %" : "";
+  const error = alert.error == null ? "" : ` ± ${fixed(alert.error, 3)}`;
+  const where = alert.subject === alert.band ? hertz(alert.band) : alert.subject;
+  const digits = Math.abs(alert.value) >= 10 ? 0 : 3;
+  const name = NAMES[alert.metric] ?? alert.metric.replaceAll("_", " ");
+  return `${name} ${fixed(alert.value, digits)}${error}${unit} at ${where}; threshold ${fixed(alert.threshold, digits)}${unit}`;
+}
+
+export const badge = (alert) => h(`span.badge.${alert.state === "resolved" ? "resolved" : alert.level}`, {}, LEVELS[alert.level]);
+
+export function episode(alert, ...actions) {
+  const note = (label, text) => text && h("p.small", {}, h("span.muted", {}, `${label}: `), text);
+  const seen = alert.acknowledged_by && `${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`;
+  const state = `${alert.state}${alert.silenced ? ", silenced" : ""} · since ${alert.start}${alert.end ? ` · until ${alert.end}` : ""}`;
+  return h(
+    `article.alert.${alert.state === "resolved" ? "resolved" : alert.level}`,
+    { id: `alert-${alert.id}` },
+    h("div.row", {}, badge(alert), h("h3", {}, alert.rule), h("span.muted", {}, state)),
+    h("p", {}, reading(alert)),
+    !alert.text && alert.diagnosis && h("p", {}, h("strong", {}, `Likely ${alert.diagnosis}.`)),
+    !alert.text && note("Evidence", alert.evidence),
+    note("Doubts", alert.doubts),
+    note("Stations", alert.stations.split(" ").map(station).join(", ")),
+    note("Acknowledged by", seen),
+    note("Note", alert.note),
+    actions,
+  );
+}

@@ -1,0 +1,48 @@
+// The network's dv/v as a panel, and what is drawn with it on the same time axis.
+import { get } from "../api.js";
+import { COLOURS, DANGER, errorBand, line, marks, plain, ribbon, spans, theme } from "../charts.js";
+import { daysAfter } from "../words.js";
+
+export const POINTS = 800;
+const COLUMNS = "date,dvv_percent,error_percent,decorrelation,quiet_low_percent,quiet_high_percent,flag";
+
+export const isEvents = (set) => ["eruption", "event"].includes(set.kind);
+
+export const networkRows = (band, from, series = "network") => get("dvv", { series, band, from, max_points: POINTS, columns: COLUMNS });
+
+export function dvvPanel(rows, more = []) {
+  const flagged = rows.filter((row) => row.flag?.startsWith("offset") && row.dvv_percent != null);
+  const crosses = { name: "Offset uncertain", x: flagged.map((row) => row.date), y: flagged.map((row) => row.dvv_percent) };
+  const traces = [
+    ribbon(rows, "quiet_low_percent", (row) => row.quiet_low_percent, (row) => row.quiet_high_percent, "Quiet range", "#8a8a8a", 0.2),
+    errorBand(rows, COLOURS[0], "±1σ"),
+    line(rows, "dvv_percent", "dv/v", COLOURS[0]),
+    { ...crosses, mode: "markers", marker: { symbol: "x-thin-open", size: 8, color: theme("text") } },
+  ];
+  return { title: "dv/v (%)", weight: 2.2, traces: [...traces, ...more] };
+}
+
+export const timeRange = (rows) => [daysAfter(rows[0].date, -1), daysAfter(rows.at(-1).date, Math.ceil(rows.length / 40))];
+
+export function episodeShapes(episodes, last) {
+  const of = (level) => episodes.filter((one) => one.level === level && one.state !== "pending");
+  const periods = (level) => of(level).map((one) => [one.start, one.end ?? last]);
+  return [...spans(periods("watch"), "Watch", COLOURS[1]), ...spans(periods("warning"), "Warning", DANGER, 0.22)];
+}
+
+// Event dates become lines across all panels, and each set of numbers a panel of its own.
+export async function observationLayers(sets, from) {
+  const rows = await Promise.all(sets.map((set) => get("observations/values", { name: set.name, from, max_points: isEvents(set) ? null : POINTS })));
+  const layers = { panels: [], shapes: [] };
+  sets.forEach((set, index) => {
+    const colour = COLOURS[(index % 3) + 1];
+    if (isEvents(set)) {
+      const style = set.kind === "eruption" ? [theme("text"), "solid"] : [theme("muted"), "dot"];
+      layers.shapes.push(...marks(rows[index].slice(-300).map((row) => row.time.replace("Z", "")), set.name, ...style));
+    } else {
+      const title = `${plain(set.name.slice(0, 18))}<br>(${plain(set.unit ?? "no unit given")})`;
+      layers.panels.push({ title, traces: [line(rows[index], "value", set.name, colour, { timeKey: "time", showlegend: false })] });
+    }
+  });
+  return layers;
+}
