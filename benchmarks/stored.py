@@ -52,7 +52,7 @@ def fill(folder, count, url="", port=0):
                 found = zip(days, dvv.tolist(), cc.tolist(), strict=True)
                 values.save_values(connection, line.id, [Value(day, v, 0.05, c, 24, False) for day, v, c in found])
             _fill_hours(connection, settings, range(times.hours_of(days[0]).start, times.hours_of(days[-1]).stop))
-        publish(database, settings, progress.RECORD)
+        publish(database, settings, progress.BACKFILL)
     return config
 
 

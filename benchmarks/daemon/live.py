@@ -78,7 +78,7 @@ def store_past(settings):
                 block = HourBlock(np.array(ids, np.int32), np.ones(len(ids), np.float32), noisy)
                 for hour in range(HOUR, HOUR + 22):
                     correlations.save_hour(connection, recipe, hour, str(entry.band), block)
-        publish(database, settings, progress.RECORD)
+        publish(database, settings, progress.BACKFILL)
 
 
 def send(feed, first_s, last_s):

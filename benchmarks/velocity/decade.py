@@ -44,7 +44,7 @@ def published(settings):
         started = time.process_time()
         update_series(database, settings)
         spent = time.process_time() - started
-        publish(database, settings, progress.RECORD)
+        publish(database, settings, progress.BACKFILL)
         rest = time.process_time() - started - spent
         with database.read() as connection:
             found = values.read_values(connection, lines.series_lines(connection, settings)[0].id)

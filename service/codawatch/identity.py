@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Self
 
 
@@ -38,11 +39,15 @@ class Channel:
 
     def matches(self, pattern: str) -> bool:
         """Whether each of the four codes fits its part of a pattern with `*`, `?` and `[ZNE]`."""
-        wanted = Channel.parse(pattern)
-        return all(map(fnmatchcase, vars(self).values(), vars(wanted).values()))
+        return _matches(self, pattern)
 
     def __str__(self) -> str:
         return f"{self.station_id}.{self.code}"
+
+
+@lru_cache(maxsize=1 << 16)
+def _matches(channel: Channel, pattern: str) -> bool:
+    return all(map(fnmatchcase, vars(channel).values(), vars(Channel.parse(pattern)).values()))
 
 
 @dataclass(frozen=True)

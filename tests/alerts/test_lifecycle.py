@@ -38,8 +38,8 @@ class Observatory:
         with Database.open(settings.database_url) as database:
             with database.write() as connection:
                 newest = day(len(self.changes) - 1)
-                progress.mark_day_due(connection, correlation_recipe(settings).key, newest, progress.ANNOUNCE)
-            publish(database, settings, progress.ANNOUNCE)
+                progress.mark_day_due(connection, correlation_recipe(settings).key, newest, progress.LIVE.alert)
+            publish(database, settings, progress.LIVE)
         return self.wait(0)
 
     def wait(self, hours):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from codawatch import times
 from codawatch.identity import Channel
-from codawatch.pipeline import executors
+from codawatch.pipeline import backfill
 from codawatch.science.velocity.stretching import Stretcher
 from codawatch.waveforms.packing import pack
 
@@ -24,14 +24,14 @@ def run(command, config, *more):
 
 
 def test_an_interrupted_run_resumes_and_a_finished_one_has_nothing_to_do(site, database_url):
-    config, real = site(database_url), executors.correlate_hour
+    config, real = site(database_url), backfill.correlate_hour
 
     def interrupted(task):
         if task.hour == HOUR + 24 + 22:
             raise KeyboardInterrupt
         return real(task)
 
-    with mock.patch.object(executors, "correlate_hour", interrupted):
+    with mock.patch.object(backfill, "correlate_hour", interrupted):
         assert run("backfill", config).code == 1
     assert "Correlated 5 hours" in run("backfill", config).err
     assert "Correlated 0 hours" in run("backfill", config).err

@@ -15,7 +15,7 @@ def spectrum(samples, valid=None, offset_s=0.0):
 
 
 def correlation(a, b, processing=USUAL, whiten=True):
-    traces = tuple(prepare([one], processing, whiten)[0] for one in (a, b))
+    traces = tuple(prepare([[one]], processing, whiten)[0] for one in (a, b))
     (values,), (weight,) = correlate([traces], processing)
     return values, weight
 
@@ -50,8 +50,8 @@ def test_gaps_and_flat_stretches_add_nothing(normalization):
     assert weight == 0.5
     np.testing.assert_allclose(stuck, gappy, atol=1e-6)
     traces = (
-        prepare([spectrum(NOISE[0] * valid, valid)], processing)[0],
-        prepare([spectrum(NOISE[0] * ~valid, ~valid)], processing)[0],
+        prepare([[spectrum(NOISE[0] * valid, valid)]], processing)[0],
+        prepare([[spectrum(NOISE[0] * ~valid, ~valid)]], processing)[0],
     )
     assert correlate([traces], processing)[1] == 0
 

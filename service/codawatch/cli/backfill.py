@@ -15,7 +15,8 @@ def backfill(
     config: Config = DEFAULT_CONFIG,
     first: FirstDay = None,
     last: LastDay = None,
-    workers: Annotated[int, typer.Option(min=1, max=256, help="Processes that correlate.")] = 1,
+    workers: Annotated[int, typer.Option(min=1, max=256, help="Processes on this machine.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Correlate on this Dask cluster.")] = None,
 ) -> None:
     """Compute from the archive all that `run` computes. Notifies nobody."""
     day_range(first, last)
@@ -25,7 +26,7 @@ def backfill(
         from codawatch.store.lines import series_lines
 
         try:
-            summary = job.backfill(database, settings, first, last, workers, track)
+            summary = job.backfill(database, settings, first, last, workers, track, scheduler)
         except KeyboardInterrupt:
             raise CodawatchError("interrupted; the same command takes up where this one stopped") from None
         with database.read() as connection:

@@ -75,8 +75,8 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
             for day in (before - timedelta(back) for back in range(days, 0, -1)):
                 drawn = volcano.correlations(day, rates, settings.correlation.max_lag_s)
                 correlations.save_day(connection, day, [DayStack(ids[one], 24, 24.0, drawn[one]) for one in drawn])
-                progress.mark_day_due(connection, correlation_recipe(settings).key, day, progress.CLOCK)
-        publish(database, settings, progress.RECORD)
+                progress.mark_day_due(connection, correlation_recipe(settings).key, day, progress.BACKFILL.clock)
+        publish(database, settings, progress.BACKFILL)
 
 
 def store_tilt(settings: Settings, first_live_day: date) -> None:

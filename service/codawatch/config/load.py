@@ -1,9 +1,9 @@
 """Read the settings: the preset, overridden by the file, overridden by the environment."""
 
+import os
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pydantic_settings
 from pydantic import BaseModel, ValidationError
 
 from codawatch.config.explain import explain, nearest
@@ -15,12 +15,6 @@ from codawatch.errors import InputError, SettingsError
 MAX_FILE_BYTES = 1 << 20
 
 Model = TypeVar("Model", bound=BaseModel)
-
-
-class _Environment(pydantic_settings.BaseSettings, Settings):
-    """Tells pydantic-settings which variables to look for."""
-
-    model_config = pydantic_settings.SettingsConfigDict(env_prefix="CODAWATCH_", env_nested_delimiter="__")
 
 
 def load_settings(path: Path) -> Settings:
@@ -66,8 +60,15 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _environment() -> dict[str, Any]:
+    if not any(name.upper().startswith("CODAWATCH_") for name in os.environ):
+        return {}
+    import pydantic_settings  # it takes a tenth of a second
+
+    class Environment(pydantic_settings.BaseSettings, Settings):
+        model_config = pydantic_settings.SettingsConfigDict(env_prefix="CODAWATCH_", env_nested_delimiter="__")
+
     try:
-        return pydantic_settings.EnvSettingsSource(_Environment)()
+        return pydantic_settings.EnvSettingsSource(Environment)()
     except pydantic_settings.SettingsError as error:
         hint = 'a list in a CODAWATCH_ variable is written as JSON, such as ["a", "b"]'
         raise SettingsError(f"{error}; {hint}") from None

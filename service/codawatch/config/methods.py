@@ -23,6 +23,7 @@ class Correlation(Section):
     min_hours: int = Field(6, ge=1, le=24)
     station_pairs: Annotated[tuple[PairComponents, ...], Listed] = ("ZZ",)
     single_station: Annotated[tuple[SingleComponents, ...], Listed] = ("ZE", "ZN", "ZR", "ZT")
+    max_distance_km: float | None = Field(None, gt=0)
     reject_weak: float = Field(0, ge=0, lt=1)
     substack_hours: Literal[1, 2, 3, 4, 6] = 3
     keep_hourly_days: int = Field(7, ge=2, le=36500)

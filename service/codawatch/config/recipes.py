@@ -7,7 +7,7 @@ that gives the earlier behaviour.
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from codawatch.config.methods import Group
@@ -87,16 +87,13 @@ def is_wanted(settings: Settings, series: Series) -> bool:
     return (
         str(series.band) in settings.band_names
         and series.components in components
-        and all(_is_selected(settings, station) for station in series.stations)
+        and all(_is_selected(settings.stations.channels, station) for station in series.stations)
     )
 
 
-def _is_selected(settings: Settings, station: str) -> bool:
+@lru_cache(maxsize=8192)
+def _is_selected(patterns: tuple[str, ...], station: str) -> bool:
     whole = Channel.parse(f"{station}.")
-    fitting = [
-        pattern
-        for pattern in settings.stations.channels
-        if whole.matches(pattern.lstrip("!").rpartition(".")[0] + ".*")
-    ]
+    fitting = [pattern for pattern in patterns if whole.matches(pattern.lstrip("!").rpartition(".")[0] + ".*")]
     dropped = any(p.startswith("!") and p.rpartition(".")[2] in ("*", "???") for p in fitting)
     return not dropped and any(not pattern.startswith("!") for pattern in fitting)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -56,7 +57,7 @@ class Settings(Section):
 
     @property
     def band_names(self) -> list[str]:
-        return [str(entry.band) for entry in self.bands]
+        return [_band_name(entry.hz) for entry in self.bands]
 
     def band_settings(self, band: Band) -> BandSettings:
         return self.bands[self.band_names.index(str(band))]
@@ -84,6 +85,11 @@ class Settings(Section):
             if rule.series not in combined and rule.series.count("_") != 3:
                 raise ValueError(f"alerts[{number}].series: give a series id, or one of {', '.join(combined)}")
         return self
+
+
+@cache
+def _band_name(hz: tuple[float, float]) -> str:
+    return str(Band(*hz))
 
 
 def _refuse_repeats(key: str, names: Iterable[str]) -> None:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
-from codawatch.exchange.corrections import corrected, pair_fault
+from codawatch.exchange.corrections import Faults, corrected, pair_fault
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.noise.stack import weighted_stack
 from codawatch.store import clocks, correlations
@@ -18,15 +18,21 @@ from codawatch.store.series import StoredSeries
 class History:
     """The days that have `min_hours`, in order, with clock errors taken out. A position is an index into them."""
 
-    def __init__(self, connection: Connection, settings: Settings, stored: StoredSeries) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        settings: Settings,
+        stored: StoredSeries,
+        faults: Faults | None = None,
+        with_staged: bool = True,
+    ) -> None:
         self._connection, self._series_id = connection, stored.id
         self._stored = stored
-        wanted = settings.dvv.correct_clocks and len(stored.series.stations) == 2
-        self._faults = (
-            clocks.faults(connection, correlation_recipe(settings).key, stored.series.stations) if wanted else {}
-        )
+        if faults is None:
+            faults = clocks.faults(connection, correlation_recipe(settings).key, stored.series.stations)
+        self._faults = faults if settings.dvv.correct_clocks and len(stored.series.stations) == 2 else {}
         self._stack_days = settings.dvv.stack_days
-        self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours)
+        self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
         self.days = np.array([entry.day.toordinal() for entry in self.entries], int)
         self._weights = np.array([entry.weight for entry in self.entries])
         self._hours = np.array([entry.hours for entry in self.entries], int)
@@ -41,7 +47,7 @@ class History:
         """The positions whose moving stack holds a day that has changed."""
         touched = np.zeros(len(self), bool)
         for position, entry in enumerate(self.entries):
-            if entry.revision > since_revision or entry.day == or_day:
+            if entry.revision > since_revision or entry.revision == correlations.STAGED or entry.day == or_day:
                 touched[position : np.searchsorted(self.days, self.days[position] + self._stack_days)] = True
         return np.flatnonzero(touched)
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
@@ -10,7 +11,9 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.errors import NoDataError, SettingsError
 from codawatch.identity import listing
-from codawatch.pipeline.executors import run_tasks
+from codawatch.pipeline.cluster import cluster_pool
+from codawatch.pipeline.executors import local_pool
+from codawatch.pipeline.hourly import correlate_hour
 from codawatch.pipeline.index import FolderIndex
 from codawatch.pipeline.plan import Planner, ambiguities
 from codawatch.pipeline.publish import publish
@@ -41,22 +44,25 @@ def backfill(
     last: date | None = None,
     workers: int = 1,
     track: Tracker = untracked,
+    scheduler: str | None = None,
 ) -> Summary:
     """Hours that are done with the same input are passed over, so a second run takes up where one stopped."""
     planner = Planner(settings, load_metadata(settings))
     days = _survey(database, settings, first, last, track)
     record_stations(database, settings, planner.metadata)
     summary = Summary(days=len(days))
-    results = run_tasks(_tasks(database, planner, track(days, "Correlating days")), workers)
-    for day, hours in groupby(results, key=lambda result: times.day_of(result.hour)):
-        for result in hours:
-            with database.write() as connection:
-                save_hour(connection, settings, result, progress.RECORD)
-            summary.hours_correlated += 1
-            summary.hours_with_skips += bool(result.skips)
-        stack_day(database, settings, day)
-        expire_hourly_correlations(database, settings)
-    publish(database, settings, progress.RECORD, track)
+    with local_pool(workers) as local:
+        with cluster_pool(scheduler, settings.archive.path) if scheduler else nullcontext(local) as pool:
+            results = pool.map(correlate_hour, _tasks(database, planner, track(days, "Correlating days")))
+            for day, hours in groupby(results, key=lambda result: times.day_of(result.hour)):
+                for result in hours:
+                    with database.write() as connection:
+                        save_hour(connection, settings, result, progress.BACKFILL)
+                    summary.hours_correlated += 1
+                    summary.hours_with_skips += bool(result.skips)
+                stack_day(database, settings, day, progress.BACKFILL)
+                expire_hourly_correlations(database, settings)
+        publish(database, settings, progress.BACKFILL, track, local)
     with database.read() as connection:
         summary.series = len(current_series(connection, settings))
     return summary

@@ -1,7 +1,7 @@
 """Estimate each station's clock error and polarity for the days that have changed."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter
 from datetime import date
 from itertools import pairwise
 
@@ -22,26 +22,26 @@ from codawatch.store.series import StoredSeries, current_series
 
 # The stored days back that make the reference. Recent ones are few, so that a slow drift still shows.
 _BACK = (1, 6, 12, 20, 30, 45)
-_PARTNERS = 3  # either way in the order of names, so that the cost grows with the stations and not with the pairs
+_PARTNERS = 6  # so that the cost grows with the stations and not with the pairs
 
 
-def update_clocks(database: Database, settings: Settings, track: Tracker = untracked) -> None:
+def update_clocks(database: Database, settings: Settings, steps: progress.Steps, track: Tracker = untracked) -> None:
     """A day's reference is made of corrected earlier days, so every day after a changed one is judged again."""
     recipe = correlation_recipe(settings).key
     with database.read() as connection:
-        if not (due := progress.days_due(connection, recipe, progress.CLOCK)):
+        if not (due := progress.days_due(connection, recipe, steps.clock)):
             return
-        sweep = _Sweep(connection, settings)
+        sweep = _Sweep(connection, settings, with_staged=steps is progress.BACKFILL)
     days = [day for day in sweep.days if day >= due[0]]
     following = dict(pairwise(days))
     for day in track(days, "Checking clocks"):
         with database.write() as connection:
             sweep.judge(connection, day)
-            progress.clear_days_due(connection, recipe, progress.CLOCK, [day])
+            progress.clear_days_due(connection, recipe, steps.clock, [day])
             if day in following:
-                progress.mark_day_due(connection, recipe, following[day], progress.CLOCK)
+                progress.mark_day_due(connection, recipe, following[day], steps.clock)
     with database.write() as connection:
-        progress.clear_days_due(connection, recipe, progress.CLOCK, set(due) - set(days))
+        progress.clear_days_due(connection, recipe, steps.clock, set(due) - set(days))
 
 
 def _bands(settings: Settings) -> list[Band]:
@@ -53,19 +53,29 @@ def _bands(settings: Settings) -> list[Band]:
     ]
 
 
+def _few_pairs(members: list[StoredSeries]) -> list[tuple[str, str]]:
+    """Neighbours in the order of names first, until each station has its partners."""
+    pairs = sorted({(one.series.station_a, one.series.station_b) for one in members})
+    order = {name: number for number, name in enumerate(sorted({name for pair in pairs for name in pair}))}
+    partners, kept = Counter[str](), []
+    for pair in sorted(pairs, key=lambda pair: order[pair[1]] - order[pair[0]]):
+        if min(partners[name] for name in pair) < _PARTNERS:
+            partners.update(pair)
+            kept.append(pair)
+    return sorted(kept)
+
+
 class _Sweep:
-    def __init__(self, connection: Connection, settings: Settings) -> None:
+    def __init__(self, connection: Connection, settings: Settings, with_staged: bool) -> None:
         self._settings, self._recipe, self._bands = settings, correlation_recipe(settings).key, _bands(settings)
         self._all_pairs = [one for one in current_series(connection, settings) if len(one.series.stations) == 2]
-        order = {name: n for n, name in enumerate(sorted({s for one in self._all_pairs for s in one.series.stations}))}
-        self._pairs: dict[tuple[str, str], list[StoredSeries]] = defaultdict(list)
+        usable = [one for one in self._all_pairs if one.series.components == "ZZ" and one.series.band in self._bands]
+        self._pairs: dict[tuple[str, str], list[StoredSeries]] = {pair: [] for pair in _few_pairs(usable)}
         self._days: dict[int, list[date]] = {}
-        for stored in self._all_pairs:
-            one = stored.series
-            apart = order[one.station_b] - order[one.station_a]
-            if one.components == "ZZ" and one.band in self._bands and min(apart, len(order) - apart) <= _PARTNERS:
-                self._pairs[one.station_a, one.station_b].append(stored)
-                entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours)
+        for stored in usable:
+            if (pair := (stored.series.station_a, stored.series.station_b)) in self._pairs:
+                self._pairs[pair].append(stored)
+                entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
                 self._days[stored.id] = [entry.day for entry in entries]
         self._faults = clocks.faults(connection, self._recipe)
         self.days = sorted({day for days in self._days.values() for day in days})

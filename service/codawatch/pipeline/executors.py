@@ -1,43 +1,71 @@
-"""Run hourly jobs in this process or in a pool, with few of them in flight."""
+"""Run pure functions in this process or in a pool, with few calls in flight."""
 
 import multiprocessing
 import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-
-from threadpoolctl import threadpool_limits
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, TypeVar
 
 from codawatch.errors import CodawatchError
-from codawatch.pipeline.hourly import correlate_hour
-from codawatch.pipeline.task import HourResult, HourTask
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
-def run_tasks(tasks: Iterable[HourTask], workers: int) -> Iterator[HourResult]:
-    """The results, in the order of the tasks."""
-    if workers == 1:
-        yield from map(correlate_hour, tasks)
-        return
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_become_worker)
-    try:
-        pending: deque[Future[HourResult]] = deque()
+@dataclass(frozen=True)
+class Pool:
+    """`submit` takes a function and its argument, and returns a future. Without it, calls are made here."""
+
+    submit: Callable[..., Any] | None = None
+    in_flight: Callable[[], int] = lambda: 1
+
+    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """The results, in the order of the tasks. Tasks are drawn only as results are taken, which bounds memory."""
+        if self.submit is None:
+            yield from map(function, tasks)
+            return
+        pending: deque[Any] = deque()
         for task in tasks:
-            pending.append(pool.submit(correlate_hour, task))
-            if len(pending) >= 2 * workers:
+            pending.append(self.submit(function, task))
+            while len(pending) >= self.in_flight():
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+INLINE = Pool()
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[Pool]:
+    if workers == 1:
+        yield INLINE
+        return
+    executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_become_worker)
+    try:
+        yield Pool(executor.submit, lambda: 3 * workers)
     except BrokenExecutor:
         raise CodawatchError("a worker died, perhaps for lack of memory; run the command again to resume") from None
     finally:
-        pool.shutdown(cancel_futures=True)
+        executor.shutdown(cancel_futures=True)
+
+
+def use_one_thread() -> None:
+    """Our products are small, and idle BLAS threads spin."""
+    import_module("scipy.linalg")
+    import_module("threadpoolctl").threadpool_limits(1)
 
 
 def _become_worker() -> None:
-    threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        use_one_thread()
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 

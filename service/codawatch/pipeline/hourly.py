@@ -1,5 +1,7 @@
 """The hourly job: a pure function from files and settings to correlations."""
 
+import os
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -10,10 +12,13 @@ from codawatch.identity import Band, Series
 from codawatch.pipeline.components import Components, components
 from codawatch.pipeline.task import BandResult, ChannelInput, HourResult, HourTask, StationInput
 from codawatch.science.arrays import band_edges_hz
+from codawatch.science.geometry import distance_km
 from codawatch.science.noise.correlate import BandTrace, correlate, prepare
 from codawatch.science.noise.normalize import Processing
 from codawatch.science.noise.spectrum import HourSpectrum, hour_spectrum, usable_stretches
 from codawatch.waveforms.hour import read_hour
+
+_Key = tuple[str, str, bool]  # a station, a component, and whether it is whitened
 
 
 def correlate_hour(task: HourTask) -> HourResult:
@@ -30,12 +35,15 @@ def correlate_hour(task: HourTask) -> HourResult:
 def _station(station: StationInput, task: HourTask, result: HourResult) -> Components:
     spectra = {}
     for one in station.channels:
+        if not all(os.access(piece.path, os.R_OK) for piece in one.pieces):
+            result.try_again()
         try:
             spectra[one] = _spectrum(one, task, result)
         except InputError as error:
             result.skip(one.channel, str(error))
         except Exception as error:  # whatever one channel does to us must not cost the others their hour
             result.skip(one.channel, f"failed: {type(error).__name__}: {error}")
+            result.try_again()
     wanted = set("".join(task.correlation.components))
     found = components(station, spectra, wanted, task.crater)
     for reason in dict.fromkeys(found.missing.values()):
@@ -67,27 +75,32 @@ def _spectrum(one: ChannelInput, task: HourTask, result: HourResult) -> HourSpec
     return spectrum
 
 
-def _wanted_series(band: Band, stations: dict[str, Components], task: HourTask) -> Iterator[Series]:
-    for a, b in combinations(sorted(stations), 2):
-        yield from (Series(a, b, kind, band) for kind in dict.fromkeys(task.correlation.station_pairs))
-    for station in stations:
-        yield from (Series(station, station, kind, band) for kind in dict.fromkeys(task.correlation.single_station))
+def _wanted_series(band: Band, task: HourTask) -> Iterator[Series]:
+    options = task.correlation
+    for a, b in combinations(sorted(task.stations, key=lambda one: one.station), 2):
+        limit_km = options.max_distance_km
+        if not (limit_km and a.position and b.position and distance_km(a.position, b.position) > limit_km):
+            yield from (Series(a.station, b.station, kind, band) for kind in dict.fromkeys(options.station_pairs))
+    for one in task.stations:
+        yield from (Series(one.station, one.station, kind, band) for kind in dict.fromkeys(options.single_station))
 
 
-class _Traces:
-    """The normalised components of one band, each made once."""
+def _ends(series: Series) -> tuple[_Key, _Key]:
+    a, b = (series.station_a, series.components[0]), (series.station_b, series.components[1])
+    return (*a, a != b), (*b, a != b)
 
-    def __init__(self, stations: dict[str, Components], processing: Processing) -> None:
-        self._stations, self._processing = stations, processing
-        self._made: dict[tuple[str, str, bool], BandTrace] = {}
 
-    def get(self, station: str, component: str, whiten: bool) -> BandTrace:
-        if (station, component, whiten) not in self._made:
-            together = "RT" if component in "RT" else component
-            spectra = [self._stations[station].spectra[name] for name in together]
-            for name, trace in zip(together, prepare(spectra, self._processing, whiten), strict=True):
-                self._made[station, name, whiten] = trace
-        return self._made[station, component, whiten]
+def _traces(keys: set[_Key], stations: dict[str, Components], processing: Processing) -> dict[_Key, BandTrace]:
+    """Each component is normalised once; R and T together."""
+    batches: dict[tuple[int, bool], list[tuple[str, str]]] = defaultdict(list)
+    for station, together, whiten in sorted({(s, "RT" if name in "RT" else name, w) for s, name, w in keys}):
+        batches[len(together), whiten].append((station, together))
+    traces: dict[_Key, BandTrace] = {}
+    for (_, whiten), members in batches.items():
+        groups = [[stations[station].spectra[name] for name in together] for station, together in members]
+        names = [(station, name, whiten) for station, together in members for name in together]
+        traces |= zip(names, prepare(groups, processing, whiten), strict=True)
+    return traces
 
 
 def _correlate_band(
@@ -102,13 +115,9 @@ def _correlate_band(
                 available.add((station, name))
             else:
                 result.skip(station, f"{band} Hz lies above the Nyquist frequency of {spectrum.nyquist_hz:g} Hz")
-    traces, series, pairs = _Traces(stations, processing), [], []
-    for one in _wanted_series(band, stations, task):
-        a, b = (one.station_a, one.components[0]), (one.station_b, one.components[1])
-        if a in available and b in available:
-            series.append(one)
-            pairs.append((traces.get(*a, whiten=a != b), traces.get(*b, whiten=a != b)))
-    amplitudes, weights = correlate(pairs, processing)
+    series = [one for one in _wanted_series(band, task) if all(end[:2] in available for end in _ends(one))]
+    traces = _traces({end for one in series for end in _ends(one)}, stations, processing)
+    amplitudes, weights = correlate([(traces[a], traces[b]) for a, b in map(_ends, series)], processing)
     good = weights >= options.min_coverage
     for row in np.flatnonzero(~good):
         subject = f"{series[row].station_a}_{series[row].station_b}_{series[row].components}"

@@ -87,19 +87,19 @@ class LivePipeline:
         for task in self._until_stopped(tasks):
             result = correlate_hour(task)
             with self._database.write() as connection:
-                save_hour(connection, self._settings, result, progress.ANNOUNCE)
+                save_hour(connection, self._settings, result, progress.LIVE)
             count = sum(len(band.series) for band in result.bands)
             self._correlated |= count > 0
             log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
         with self._database.write() as connection:
             # A backfill may have done these hours first; they still arrived live.
-            progress.mark_day_due(connection, self._recipe, day, progress.ANNOUNCE)
+            progress.mark_day_due(connection, self._recipe, day, progress.LIVE.alert)
             progress.clear_hours_due(connection, hours)
         self._readiness.forget(hours)
 
     def _publish(self) -> None:
         record_stations(self._database, self._settings, self._planner.metadata)
-        publish(self._database, self._settings, progress.ANNOUNCE, self._until_stopped)
+        publish(self._database, self._settings, progress.LIVE, self._until_stopped)
         self.advances += self._correlated
         self._correlated = False
         expire_hourly_correlations(self._database, self._settings)

@@ -47,7 +47,10 @@ class NoReference:
             return update
         if not isinstance(measuring.options.baseline, str):
             measuring.positions_in(measuring.options.baseline)
-        if due[0] < self._closed:
+        if self._closed == 1:
+            update.values.append(measuring.value(0, Reading(0, 0, 1, long_term_percent=0)))  # it is its own baseline
+            self._published = {value.day: value for value in update.values}
+        elif due[0] < self._closed:
             update = self._invert(int(due[0]))
             self._published = {value.day: value for value in update.values}
         if self._closed < len(measuring.history):
@@ -99,7 +102,7 @@ class NoReference:
         return days, self._meter.windows(stacks), measuring.coda.continuous(stacks), known
 
     def _attach(self, correlation: Floats, before: date = date.max) -> Reading:
-        if not self._closed or self._neighbours[0][-1] >= before:
+        if not self._closed or self._measuring.history.entries[0].day >= before or self._neighbours[0][-1] >= before:
             return Reading(reason=UNLINKED)
         measuring, (days, windows, fine, known) = self._measuring, self._neighbours
         skipped = sum(day >= before for day in days)

@@ -108,5 +108,5 @@ class Planner:
             sorted(correlation.station_pairs),
             sorted(correlation.single_station),
         ]
-        fingerprint = digest([content, skips, products, crater])
+        fingerprint = digest([content, skips, products, crater, *filter(None, [correlation.max_distance_km])])
         return HourTask(hour, fingerprint, tuple(stations), correlation, bands, crater, tuple(skips))

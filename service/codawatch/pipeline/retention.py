@@ -18,7 +18,11 @@ def expire_hourly_correlations(database: Database, settings: Settings) -> None:
         if (newest := progress.newest_hour(connection, recipe)) is not None:
             before = (newest // 24 + 1 - settings.correlation.keep_hourly_days) * 24
             recent.drop_recent(connection, before=newest - _RECENT_KEPT_HOURS)
-            unstacked = progress.days_due(connection, None, progress.STACK)
+            unstacked = [
+                day
+                for steps in (progress.LIVE, progress.BACKFILL)
+                for day in progress.days_due(connection, None, steps.stack)
+            ]
             correlations.drop_hours(connection, before, [hour for day in unstacked for hour in times.hours_of(day)])
 
 

@@ -17,12 +17,13 @@ from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store import correlations, progress
 from codawatch.store.correlations import DayStack, HourBlock
 from codawatch.store.database import Database
+from codawatch.store.progress import Steps
 from codawatch.store.series import current_series, series_ids
 
 _WEAK = "weak sub-stack: too little of it is coherent with the rest of the day"
 
 
-def save_hour(connection: Connection, settings: Settings, result: HourResult, alert_step: str) -> None:
+def save_hour(connection: Connection, settings: Settings, result: HourResult, steps: Steps) -> None:
     """The correlations, the hour's done mark and its day's due marks, in the caller's one transaction."""
     recipe = correlation_recipe(settings).key
     rates = {one: band.sampling_rate for band in result.bands for one in band.series}
@@ -33,7 +34,7 @@ def save_hour(connection: Connection, settings: Settings, result: HourResult, al
     report = progress.HourReport(result.hour, result.fingerprint, len(ids), result.channels, result.skips, times.now())
     progress.save_report(connection, recipe, report)
     if ids:
-        progress.mark_day_due(connection, recipe, times.day_of(result.hour), progress.STACK, alert_step)
+        progress.mark_day_due(connection, recipe, times.day_of(result.hour), steps.stack, steps.alert)
 
 
 def register_series(connection: Connection, settings: Settings, rates: dict[Series, float]) -> dict[Series, int]:
@@ -82,18 +83,18 @@ def stack_strong_hours(
     return stacks, rejected
 
 
-def stack_day(database: Database, settings: Settings, day: date) -> None:
+def stack_day(database: Database, settings: Settings, day: date, steps: Steps) -> None:
     recipe, rejected = correlation_recipe(settings).key, []
     with database.write() as connection:
         for band in settings.band_names:
             blocks = correlations.hour_blocks(connection, recipe, times.hours_of(day), band)
             stacks, weak = stack_strong_hours(blocks, settings.correlation)
-            correlations.save_day(connection, day, stacks)
+            correlations.save_day(connection, day, stacks, staged=steps is progress.BACKFILL)
             rejected += weak
         if settings.correlation.reject_weak:
             _note_rejections(connection, settings, day, rejected)
-        progress.clear_days_due(connection, recipe, progress.STACK, [day])
-        progress.mark_day_due(connection, recipe, day, progress.CLOCK)
+        progress.clear_days_due(connection, recipe, steps.stack, [day])
+        progress.mark_day_due(connection, recipe, day, steps.clock)
 
 
 def _note_rejections(connection: Connection, settings: Settings, day: date, rejected: list[tuple[int, int]]) -> None:
@@ -104,8 +105,8 @@ def _note_rejections(connection: Connection, settings: Settings, day: date, reje
         progress.replace_skips(connection, recipe, report.hour, [s for s in report.skips if s[1] != _WEAK] + weak)
 
 
-def stack_due_days(database: Database, settings: Settings) -> None:
+def stack_due_days(database: Database, settings: Settings, steps: Steps) -> None:
     with database.read() as connection:
-        due = progress.days_due(connection, correlation_recipe(settings).key, progress.STACK)
+        due = progress.days_due(connection, correlation_recipe(settings).key, steps.stack)
     for day in due:
-        stack_day(database, settings, day)
+        stack_day(database, settings, day, steps)

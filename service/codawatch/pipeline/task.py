@@ -53,6 +53,10 @@ class HourResult:
     channels: dict[str, dict[str, Any]] = field(default_factory=dict)
     skips: list[list[str]] = field(default_factory=list)
 
+    def try_again(self) -> None:
+        """The fault may pass, so the hour must not count as done with this input."""
+        self.fingerprint = "incomplete"
+
     def skip(self, subject: object, reason: str) -> None:
         if [str(subject), reason] not in self.skips:
             self.skips.append([str(subject), reason])

@@ -1,139 +1,134 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
-from dataclasses import dataclass
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe, velocity_recipe
-from codawatch.errors import NoDataError, ShapeError
-from codawatch.exchange.codas import coda_of, coda_start_s
-from codawatch.exchange.history import History
-from codawatch.pipeline.fixed_reference import FixedReference
-from codawatch.pipeline.measuring import DIGITS, Measuring, Update
-from codawatch.pipeline.no_reference import NoReference
+from codawatch.exchange.codas import coda_start_s
+from codawatch.pipeline.executors import INLINE, Pool
+from codawatch.pipeline.measurement import Batch, Due, Outcome, measure, measure_in_worker
 from codawatch.pipeline.stacking import stack_strong_hours
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.store import catalog, correlations, doublets, lines, progress, recent, values
-from codawatch.store.columns import number
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
-from codawatch.store.lines import Line
-from codawatch.store.recent import Recent
 from codawatch.store.series import StoredSeries, current_series
 
-
-@dataclass
-class _Outcome:
-    update: Update
-    last_24_hours: Recent | None = None
-    problem: str | None = None
+# Series share a transaction up to about this many days between them, which bounds its memory and its time.
+_DAYS_A_BATCH = 4000
+_SERIES_A_BATCH = 40
+_ROUNDS = 5
 
 
-def update_series(database: Database, settings: Settings, track: Tracker = untracked) -> None:
-    updater = _Updater(database, settings)
-    for stored in track(updater.due(), "Measuring dv/v"):
-        updater.update(stored)
+def update_series(
+    database: Database, settings: Settings, with_staged: bool = True, track: Tracker = untracked, pool: Pool = INLINE
+) -> None:
+    """Measuring happens outside the write lock. A line that another process changes meanwhile is measured again."""
+    work = partial(measure, database) if pool is INLINE else measure_in_worker
+    for _ in range(_ROUNDS):
+        survey, sent, settled = _Survey(database, settings, with_staged), deque[Batch](), True
+        for outcomes in pool.map(work, survey.batches(track, sent)):
+            with database.write() as connection:
+                settled &= _save_batch(connection, sent.popleft(), outcomes)
+        if settled:
+            return
 
 
-class _Updater:
-    def __init__(self, database: Database, settings: Settings) -> None:
+class _Survey:
+    """What is due at one moment."""
+
+    def __init__(self, database: Database, settings: Settings, with_staged: bool) -> None:
         self._database, self._settings, self._recipe = database, settings, correlation_recipe(settings).key
-        with database.read() as connection:
+        with database.write() as connection:
             self._newest_hour = progress.newest_hour(connection, self._recipe)
             self._open_day = progress.open_day(connection, self._recipe)
-            self._stations = catalog.known_stations(connection)
-            self._lines = {line.series_id: line for line in lines.series_lines(connection, settings)}
-            self._series = current_series(connection, settings)
-        self._recent_band, self._recent_stacks = "", dict[int, DayStack]()
-
-    def due(self) -> list[StoredSeries]:
-        """Band by band, so that the last 24 hours of each are stacked once."""
-        return sorted(filter(self._is_due, self._series), key=lambda stored: stored.series.band)
-
-    def update(self, stored: StoredSeries) -> None:
-        """Measure outside the write lock: ten years of one series take seconds."""
-        line = self._lines.get(stored.id) or self._new_line(stored)
-        while True:
-            with self._database.read() as connection:
-                outcome = self._measure(connection, stored, line)
-            with self._database.write() as connection:
-                if (current := lines.reread(connection, line)) == line:
-                    self._save(connection, stored, line, outcome)
-                    return
-            if current.revision > stored.revision:
-                return  # another process has stored newer results meanwhile
-            line = current
-
-    def _start_s(self, stored: StoredSeries) -> float:
-        return coda_start_s(self._settings, stored.series, self._stations)
-
-    def _is_due(self, stored: StoredSeries) -> bool:
-        line = self._lines.get(stored.id)
-        return (
-            line is None
-            or line.revision != stored.revision
-            or line.open_day not in (None, self._open_day)
-            or line.coda_start_s != self._start_s(stored)
+            self._days = correlations.longest_history(connection)
+            series, stations = current_series(connection, settings), catalog.known_stations(connection)
+            staged = correlations.staged_series(connection) if with_staged else set()
+            _add_lines(connection, settings, series)
+            known = {line.series_id: line for line in lines.series_lines(connection, settings)}
+        every = (
+            Due(one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged) for one in series
         )
+        self._due = sorted(filter(self._is_due, every), key=lambda due: due.stored.series.band)
 
-    def _new_line(self, stored: StoredSeries) -> Line:
-        one = stored.series
-        with self._database.write() as connection:
-            recipe = velocity_recipe(self._settings, one.band, one.components)
-            return lines.find_or_add(connection, recipe, str(one), str(one.band), stored.id)
+    def _is_due(self, due: Due) -> bool:
+        line = due.line
+        changed = due.staged or line.revision != due.stored.revision or line.coda_start_s != due.coda_start_s
+        return changed or line.open_day not in (None, self._open_day)
 
-    def _measure(self, connection: Connection, stored: StoredSeries, line: Line) -> _Outcome:
-        settings = self._settings
-        try:
-            coda = coda_of(settings, stored, self._start_s(stored))
-            measuring = Measuring(settings, History(connection, settings, stored), coda, self._open_day)
-            way = (
-                NoReference(measuring, connection, line)
-                if settings.dvv.is_reference_free
-                else FixedReference(measuring)
-            )
-            afresh = line.problem is not None or line.coda_start_s != coda.coda_s[0]
-            outcome = _Outcome(way.update(measuring.due(0 if afresh else line.revision, line.open_day)))
-            stack = self._last_24_hours(connection, line.band).get(stored.id)
-            if stack and self._newest_hour is not None and stack.hours >= settings.correlation.min_hours:
-                reading = measuring.checked(way.read_apart(stack.amplitudes, times.day_of(self._newest_hour - 23)))
-                dvv, error, cc = (number(v, DIGITS) for v in (reading.dvv_percent, reading.error_percent, reading.cc))
-                outcome.last_24_hours = Recent(line.id, self._newest_hour, dvv, error, cc, stack.hours)
-        except (NoDataError, ShapeError) as error:
-            return _Outcome(Update(), problem=str(error))
-        return outcome
+    def batches(self, track: Tracker, sent: deque[Batch]) -> Iterator[Batch]:
+        """Band by band, so that the last 24 hours of each are stacked once."""
+        size = min(max(_DAYS_A_BATCH // max(self._days, 1), 1), _SERIES_A_BATCH)
+        band, stacks, members = "", dict[int, DayStack](), list[Due]()
+        for due in track(self._due, "Measuring dv/v"):
+            if due.line.band != band:
+                band, stacks = due.line.band, self._last_24_hours(due.line.band)
+            members.append(replace(due, last_24_hours=stacks.get(due.stored.id)))
+            if len(members) == size or due is self._due[-1]:
+                sent.append(Batch(self._settings, self._newest_hour, self._open_day, members))
+                yield sent[-1]
+                members = []
 
-    def _last_24_hours(self, connection: Connection, band: str) -> dict[int, DayStack]:
-        if band != self._recent_band and self._newest_hour is not None:
+    def _last_24_hours(self, band: str) -> dict[int, DayStack]:
+        if self._newest_hour is None:
+            return {}
+        with self._database.read() as connection:
             span = range(self._newest_hour - 23, self._newest_hour + 1)
             blocks = correlations.hour_blocks(connection, self._recipe, span, band)
-            stacks, _ = stack_strong_hours(blocks, self._settings.correlation)
-            self._recent_band, self._recent_stacks = band, {stack.series_id: stack for stack in stacks}
-        return self._recent_stacks
+            return {stack.series_id: stack for stack in stack_strong_hours(blocks, self._settings.correlation)[0]}
 
-    def _save(self, connection: Connection, stored: StoredSeries, line: Line, outcome: _Outcome) -> None:
-        update = outcome.update
-        if outcome.problem:
-            changed = values.withdraw_values(connection, line.id, outcome.problem)
-        else:
-            changed = values.save_values(connection, line.id, update.values)
-        if update.doublets_from:
-            doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
-        if outcome.last_24_hours:
-            recent.save_recent(connection, outcome.last_24_hours)
-            changed.append(times.day_of(outcome.last_24_hours.hour))
-        if changed:
-            lines.mark_combined_due(connection, line.band, min(changed))
-        provisional: date | None = next((value.day for value in update.values if value.provisional), None)
-        lines.update_line(
-            connection,
-            line,
-            revision=stored.revision,
-            open_day=provisional or (line.open_day if line.open_day == self._open_day else None),
-            problem=outcome.problem,
-            coda_start_s=self._start_s(stored),
-            misfit_percent=update.misfit_percent,
-        )
+
+def _add_lines(connection: Connection, settings: Settings, series: list[StoredSeries]) -> None:
+    alike = defaultdict(list)
+    for stored in series:
+        alike[stored.series.band, stored.series.components].append(stored)
+    for (band, components), members in alike.items():
+        lines.add_series_lines(connection, velocity_recipe(settings, band, components), members)
+
+
+def _save_batch(connection: Connection, batch: Batch, outcomes: list[Outcome]) -> bool:
+    """Whether every outcome could be stored."""
+    current = lines.reread(connection, [due.line.id for due in batch.members])
+    fresh = [
+        (due, outcome) for due, outcome in zip(batch.members, outcomes, strict=True) if current[due.line.id] == due.line
+    ]
+    first_changed: dict[str, date] = {}
+    for due, outcome in fresh:
+        if changed := _save(connection, due, outcome, batch.open_day):
+            first_changed[due.line.band] = min(*changed, first_changed.get(due.line.band, date.max))
+    recent.save_recent(connection, *(outcome.last_24_hours for _, outcome in fresh if outcome.last_24_hours))
+    for band, day in first_changed.items():
+        lines.mark_combined_due(connection, band, day)
+    return len(fresh) == len(outcomes)
+
+
+def _save(connection: Connection, due: Due, outcome: Outcome, open_day: date | None) -> list[date]:
+    """Returns the days that have changed."""
+    update, line, revision = outcome.update, due.line, due.stored.revision
+    if outcome.problem:
+        changed = values.withdraw_values(connection, line.id, outcome.problem)
+    else:
+        changed = values.save_values(connection, line.id, update.values)
+    if update.doublets_from:
+        doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
+    if due.staged and correlations.release_staged(connection, due.stored.id, revision):
+        revision += 1
+    provisional = next((value.day for value in update.values if value.provisional), None)
+    lines.update_line(
+        connection,
+        line,
+        revision=revision,
+        open_day=provisional or (line.open_day if line.open_day == open_day else None),
+        problem=outcome.problem,
+        coda_start_s=due.coda_start_s,
+        misfit_percent=update.misfit_percent,
+    )
+    return changed + ([times.day_of(outcome.last_24_hours.hour)] if outcome.last_24_hours else [])

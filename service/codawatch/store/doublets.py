@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 
 from codawatch.store.tables import doublets
 
+_OF_LINE = doublets.c.line_id == sa.bindparam("key")
+_ROWS = sa.select(*list(doublets.c)[1:]).where(_OF_LINE).order_by(doublets.c.day)
+_DROP = doublets.delete().where(_OF_LINE, doublets.c.day >= sa.bindparam("first"))
+
 
 class StoredRow(NamedTuple):
     window: NDArray[np.floating]
@@ -20,7 +24,6 @@ class StoredRow(NamedTuple):
 
 
 def read_rows(connection: sa.Connection, line_id: int) -> dict[date, StoredRow]:
-    query = sa.select(*list(doublets.c)[1:]).where(doublets.c.line_id == line_id).order_by(doublets.c.day)
     return {
         day: StoredRow(
             np.frombuffer(window, "<f2"),
@@ -29,13 +32,13 @@ def read_rows(connection: sa.Connection, line_id: int) -> dict[date, StoredRow]:
             np.nan if error is None else error,
             np.nan if neighbour_cc is None else neighbour_cc,
         )
-        for day, window, change, cc, error, neighbour_cc in connection.execute(query)
+        for day, window, change, cc, error, neighbour_cc in connection.execute(_ROWS, {"key": line_id})
     }
 
 
 def replace_rows(connection: sa.Connection, line_id: int, first: date, rows: Iterable[tuple[date, StoredRow]]) -> None:
     """Replace every row from `first` on."""
-    connection.execute(doublets.delete().where(doublets.c.line_id == line_id, doublets.c.day >= first))
+    connection.execute(_DROP, {"key": line_id, "first": first})
     new = [
         {
             "line_id": line_id,

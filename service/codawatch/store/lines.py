@@ -1,6 +1,6 @@
 """Lines: the curves of dv/v, each for one series or the network under one recipe."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -9,8 +9,10 @@ import sqlalchemy as sa
 from codawatch.config import Settings
 from codawatch.config.recipes import NETWORK, Recipe, combined_names, is_wanted, network_recipe, velocity_recipe
 from codawatch.identity import Series
-from codawatch.store.series import save_recipe
+from codawatch.store.series import StoredSeries, save_recipe
 from codawatch.store.tables import lines
+
+_UPDATE = lines.update().where(lines.c.id == sa.bindparam("key"))
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,17 @@ def find_or_add(connection: sa.Connection, recipe: Recipe, name: str, band: str,
     return Line(*connection.execute(query).one())
 
 
+def add_series_lines(connection: sa.Connection, recipe: Recipe, members: Iterable[StoredSeries]) -> None:
+    query = sa.select(lines.c.series_id).where(lines.c.recipe == recipe.key)
+    known = set(connection.scalars(query))
+    rows = [{"name": str(one.series), "band": str(one.series.band), "series_id": one.id} for one in members]
+    if new := [row | {"recipe": recipe.key, "revision": 0} for row in rows if row["series_id"] not in known]:
+        save_recipe(connection, recipe)
+        connection.execute(lines.insert(), new)
+
+
 def update_line(connection: sa.Connection, line: Line, **changes: object) -> None:
-    connection.execute(lines.update().where(lines.c.id == line.id).values(**changes))
+    connection.execute(_UPDATE, {"key": line.id, **changes})
 
 
 def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:
@@ -107,5 +118,5 @@ def mark_in_force(connection: sa.Connection, settings: Settings) -> None:
         )
 
 
-def reread(connection: sa.Connection, line: Line) -> Line:
-    return Line(*connection.execute(sa.select(lines).where(lines.c.id == line.id)).one())
+def reread(connection: sa.Connection, ids: Collection[int]) -> dict[int, Line]:
+    return {row.id: Line(*row) for row in connection.execute(sa.select(lines).where(lines.c.id.in_(ids)))}

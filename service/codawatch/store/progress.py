@@ -12,10 +12,18 @@ from codawatch.store.columns import upsert
 from codawatch.store.runtime import latest_time
 from codawatch.store.tables import due_days, due_hours, hours
 
-STACK = "stack"
-CLOCK = "clock"
-ANNOUNCE = "announce"
-RECORD = "record"
+
+@dataclass(frozen=True)
+class Steps:
+    """What a day can be due for. The daemon and a backfill keep their own marks, so neither does the other's work."""
+
+    stack: str
+    clock: str
+    alert: str
+
+
+LIVE = Steps("stack", "clock", "announce")
+BACKFILL = Steps("backfill stack", "backfill clock", "record")
 
 
 @dataclass(frozen=True)

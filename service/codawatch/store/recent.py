@@ -18,8 +18,8 @@ class Recent(NamedTuple):
     hours: int
 
 
-def save_recent(connection: sa.Connection, value: Recent) -> None:
-    upsert(connection, recent_dvv, [value._asdict()])
+def save_recent(connection: sa.Connection, *values: Recent) -> None:
+    upsert(connection, recent_dvv, [value._asdict() for value in values])
 
 
 def read_recent(connection: sa.Connection, line_ids: Sequence[int], span: range | None = None) -> list[Recent]:

@@ -97,7 +97,7 @@ due_days = sa.Table(
     metadata,
     _key("recipe", Text),
     _key("day", Date),
-    _key("step", Text),  # "stack", "clock", "announce" (alerts that notify) or "record" (alerts that do not)
+    _key("step", Text),  # see store.progress.Steps
 )
 
 # --- Correlations, as little-endian float32

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sqlalchemy as sa
 
@@ -38,6 +38,14 @@ class Value(NamedTuple):
 
 
 _COLUMNS = [dvv.c[name] for name in Value._fields]
+_WITHIN = (dvv.c.line_id == sa.bindparam("key"), dvv.c.day.between(sa.bindparam("first"), sa.bindparam("last")))
+_VALUES = sa.select(*_COLUMNS).where(*_WITHIN).order_by(dvv.c.day)
+_POINTS = [
+    sa.select(dvv.c.day, *(dvv.c[prefix + name] for name in ("dvv_percent", "error_percent", "cc")), dvv.c.provisional)
+    .where(*_WITHIN)
+    .order_by(dvv.c.day)
+    for prefix in ("", "first_")
+]
 _REVISED = Value._fields.index("first_dvv_percent")
 
 
@@ -71,19 +79,16 @@ def withdraw_values(connection: sa.Connection, line_id: int, reason: str) -> lis
 def read_values(
     connection: sa.Connection, line_id: int, first: date | None = None, last: date | None = None
 ) -> list[Value]:
-    query = sa.select(*_COLUMNS).where(dvv.c.line_id == line_id, dvv.c.day.between(first or date.min, last or date.max))
-    return list(map(Value._make, connection.execute(query.order_by(dvv.c.day))))
+    within = {"key": line_id, "first": first or date.min, "last": last or date.max}
+    return list(map(Value._make, connection.execute(_VALUES, within).all()))
 
 
 def read_points(
     connection: sa.Connection, line_id: int, first: date, last: date, as_first_published: bool = False
 ) -> list[tuple[date, float | None, float | None, float | None, bool]]:
     """The day, dv/v, error, CC and provisional mark, and nothing else."""
-    columns = [dvv.c["first_" * as_first_published + name] for name in ("dvv_percent", "error_percent", "cc")]
-    query = sa.select(dvv.c.day, *columns, dvv.c.provisional).where(
-        dvv.c.line_id == line_id, dvv.c.day.between(first, last)
-    )
-    return [tuple(row) for row in connection.execute(query.order_by(dvv.c.day))]
+    rows = connection.execute(_POINTS[as_first_published], {"key": line_id, "first": first, "last": last}).all()
+    return cast("list[tuple[date, float | None, float | None, float | None, bool]]", rows)
 
 
 def values_by_day(

@@ -22,11 +22,18 @@ class BandTrace:
     usable: Flags
 
 
-def prepare(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool = True) -> list[BandTrace]:
-    """Normalise components together. Whitening would erase an autocorrelation, so turn it off for one."""
-    traces, usable = normalize(spectra, processing, whiten)
+def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool = True) -> list[BandTrace]:
+    """Normalise groups of equally many components, and return all their traces in order.
+
+    Whitening would erase an autocorrelation, so turn it off for one.
+    """
     length, bins = _padded(processing)
-    return [BandTrace(rows[:, bins].copy(), usable) for rows in scipy.fft.rfft(traces, length)]
+    prepared = []
+    for first in range(0, len(groups), _BATCH):
+        traces, usable = normalize(groups[first : first + _BATCH], processing, whiten)
+        spectra = scipy.fft.rfft(traces, length)[..., bins].copy()
+        prepared += [BandTrace(one, seconds) for group, seconds in zip(spectra, usable, strict=True) for one in group]
+    return prepared
 
 
 def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processing) -> tuple[Floats, Floats]:
@@ -42,7 +49,10 @@ def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processi
     for first in range(0, len(pairs), _BATCH):
         batch = pairs[first : first + _BATCH]
         for row, (a, b) in zip(cross, batch, strict=False):
-            np.sum(a.spectra.conj() * b.spectra, axis=0, out=row[bins])
+            if len(a.spectra) == 1:
+                np.multiply(a.spectra[0].conj(), b.spectra[0], out=row[bins])
+            else:
+                np.sum(a.spectra.conj() * b.spectra, axis=0, out=row[bins])
         circular = scipy.fft.irfft(cross[: len(batch)], length)
         correlations[first : first + _BATCH, :lags] = circular[:, -lags:]
         correlations[first : first + _BATCH, lags:] = circular[:, : lags + 1]

@@ -32,30 +32,31 @@ class Processing:
         return -(-HOUR_S // self.window_s)
 
 
-def normalize(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool) -> tuple[Floats, Flags]:
-    """Components as (component, window, sample) with unit power, and their usable seconds.
+def normalize(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool) -> tuple[Floats, Flags]:
+    """Traces of unit power as (group, component, window, sample), and each group's usable seconds.
 
-    Components that are handed over together share one whitening filter and one amplitude scale.
+    The components of a group share one whitening filter and one amplitude scale. Groups are independent; they come
+    together only because the FFT is fastest on several rows at once.
     """
     rate = processing.sampling_rate
-    usable = _windowed(np.logical_and.reduce([spectrum.usable for spectrum in spectra]), processing.window_s)
-    traces = _band_windows(spectra, processing, whiten)
-    if not usable.all():
+    seconds = np.array([np.logical_and.reduce([spectrum.usable for spectrum in group]) for group in groups])
+    usable, traces = _windowed(seconds, processing.window_s), _band_windows(groups, processing, whiten)
+    for group in np.flatnonzero(~usable.all(axis=(1, 2))):
         # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
-        traces *= np.repeat(usable, rate, axis=-1)
-    counts = np.maximum(usable.sum(axis=-1, keepdims=True) * rate, 1).astype(np.float32)
+        traces[group] *= np.repeat(usable[group], rate, axis=-1)
+    counts = np.maximum(usable.sum(axis=-1) * rate, 1).astype(np.float32)[:, None, :, None]
     _even_out(traces, counts, processing)
     traces *= 1 / (np.sqrt(_energy(traces) / counts) + _TINY)
-    return traces, usable.reshape(-1)[:HOUR_S]
+    return traces, seconds
 
 
-def _band_windows(spectra: Sequence[HourSpectrum], processing: Processing, whiten: bool) -> Floats:
+def _band_windows(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool) -> Floats:
     rate, length = processing.sampling_rate, processing.window_s * processing.sampling_rate
     bins, shape = band_bins(processing.band_hz, HOUR_S * rate, rate)
-    values = np.stack([spectrum.values[bins] for spectrum in spectra])
-    values *= 1 / (np.abs(values[:, ::16]).max() + _TINY)  # so that squares stay within float32
+    values = np.array([[spectrum.values[bins] for spectrum in group] for group in groups])
+    values *= 1 / (np.abs(values[..., ::16]).max(axis=(1, 2), keepdims=True) + _TINY)  # squares must fit float32
     if whiten and processing.windows == 1:
-        return _inverse(_whitened(values, shape), bins, HOUR_S * rate)[:, None]
+        return _inverse(_whitened(values, shape), bins, HOUR_S * rate)[:, :, None]
     traces = _windowed(_inverse(values * shape, bins, HOUR_S * rate), length)
     if not whiten:
         return traces
@@ -74,7 +75,8 @@ def band_bins(band_hz: tuple[float, float], length: int, rate: int) -> tuple[sli
 
 
 def _whitened(values: Complexes, shape: Floats) -> Complexes:
-    amplitude = np.abs(values[0]) if len(values) == 1 else np.sqrt((np.abs(values) ** 2).mean(axis=0))
+    power = values.real**2 + values.imag**2
+    amplitude = np.sqrt(power if values.shape[1] == 1 else power.mean(axis=1, keepdims=True))
     flat: Complexes = values * (shape / (amplitude + _TINY))
     return flat
 
@@ -102,12 +104,12 @@ def _even_out(traces: Floats, counts: Floats, processing: Processing) -> None:
     if processing.normalization == "one_bit":
         np.sign(traces, out=traces)
         return
-    rms = np.sqrt(_energy(traces).mean(axis=0) / counts)
+    rms = np.sqrt(_energy(traces).mean(axis=1, keepdims=True) / counts)
     if processing.normalization == "clip":
         limit = np.float32(processing.clip_rms) * rms
         np.minimum(traces, limit, out=traces)
         np.maximum(traces, -limit, out=traces)
     else:
         longest_period = round(processing.sampling_rate / processing.band_hz[0])
-        envelope = running_mean(np.abs(traces).mean(axis=0), longest_period)
+        envelope = running_mean(np.abs(traces).mean(axis=1, keepdims=True), longest_period)
         traces /= envelope + np.float32(1e-3) * rms + _TINY

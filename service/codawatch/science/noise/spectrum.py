@@ -13,6 +13,7 @@ FLAT_S = 1.0
 MIN_FLAT_SAMPLES = 40
 MIN_FRAGMENT_S = 10.0
 TAPER_S = 10.0
+_LANES = 4
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,41 @@ def hour_spectrum(samples: Floats, stretches: list[tuple[int, int]], offset_s: f
         _condition(samples[start:stop], clean[start:stop], rate)
         usable[round(start / rate) : round(stop / rate)] = True
     values = np.zeros(int(top_hz * HOUR_S) + 2, np.complex64)
-    kept = scipy.fft.rfft(clean, norm="forward", overwrite_x=True)[: len(values)]
+    kept = _low_bins(clean, len(values))
     values[: len(kept)] = kept
     if offset_s:
-        values *= np.exp(-2j * np.pi * offset_s / HOUR_S * np.arange(len(values))).astype(np.complex64)
+        values *= _turns(offset_s / HOUR_S, len(values))
     return HourSpectrum(values, usable, rate / 2)
+
+
+def _low_bins(samples: Floats, count: int) -> Complexes:
+    """The first bins of the real transform.
+
+    Four transforms of every fourth sample run side by side in the processor's vector registers, which one long
+    transform cannot. If only low bins are wanted, putting the four together costs little.
+    """
+    length = len(samples)
+    if length % _LANES or count > length // (2 * _LANES):
+        return scipy.fft.rfft(samples, norm="forward")[:count]  # type: ignore[no-any-return]
+    parts = scipy.fft.rfft(samples.reshape(-1, _LANES), axis=0)[:count]
+    bins: Complexes = np.einsum("kp,kp->k", parts, _lane_weights(length, count))
+    return bins
+
+
+@lru_cache(maxsize=4)
+def _lane_weights(length: int, count: int) -> Complexes:
+    weights: Complexes = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(_LANES))) / length
+    return weights.astype(np.complex64)
+
+
+def _turns(cycles_a_bin: float, count: int) -> Complexes:
+    """exp(−2πi·cycles_a_bin·k), as the product of two short tables."""
+    side = int(np.sqrt(count)) + 1
+    coarse, fine = (
+        np.exp(-2j * np.pi * cycles_a_bin * step * np.arange(side)).astype(np.complex64) for step in (side, 1)
+    )
+    turns: Complexes = np.outer(coarse, fine).ravel()[:count]
+    return turns
 
 
 def _flat_stretches(samples: Floats, length: int) -> list[list[int]]:
@@ -75,14 +106,22 @@ def _flat_stretches(samples: Floats, length: int) -> list[list[int]]:
 
 
 def _condition(samples: Floats, out: Floats, rate: float) -> None:
-    np.subtract(samples, np.float32(samples.mean()), out=out)
+    # A rough mean first, so that the exact mean and slope are sums of small numbers.
+    np.subtract(samples, np.float32(samples[::16].mean()), out=out)
     line = _unit_line(len(samples))
-    out -= np.float32(out @ line) * line
+    trend = np.float32(out @ line) * line
+    trend += np.float32(out @ _ones(len(samples)) / len(samples))
+    out -= trend
     edge = min(round(TAPER_S * rate), len(samples) // 10)
     if edge:
         taper = ramp(np.arange(edge) / edge)
         out[:edge] *= taper
         out[-edge:] *= taper[::-1]
+
+
+@lru_cache(maxsize=4)
+def _ones(count: int) -> Floats:
+    return np.ones(count, np.float32)
 
 
 @lru_cache(maxsize=4)

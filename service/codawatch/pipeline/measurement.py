@@ -1,0 +1,82 @@
+"""Measure some series. This only reads the store, so it can run in a worker."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+
+from sqlalchemy import Connection
+
+from codawatch import times
+from codawatch.config import Settings
+from codawatch.config.recipes import correlation_recipe
+from codawatch.errors import NoDataError, ShapeError
+from codawatch.exchange.codas import coda_of
+from codawatch.exchange.corrections import Faults
+from codawatch.exchange.history import History
+from codawatch.pipeline.fixed_reference import FixedReference
+from codawatch.pipeline.measuring import DIGITS, Measuring, Update
+from codawatch.pipeline.no_reference import NoReference
+from codawatch.store import clocks
+from codawatch.store.columns import number
+from codawatch.store.correlations import DayStack
+from codawatch.store.database import Database
+from codawatch.store.lines import Line
+from codawatch.store.recent import Recent
+from codawatch.store.series import StoredSeries
+
+
+@dataclass(frozen=True)
+class Due:
+    stored: StoredSeries
+    line: Line
+    coda_start_s: float
+    staged: bool
+    last_24_hours: DayStack | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    settings: Settings
+    newest_hour: int | None
+    open_day: date | None
+    members: list[Due]
+
+
+@dataclass
+class Outcome:
+    update: Update
+    last_24_hours: Recent | None = None
+    problem: str | None = None
+
+
+def measure(database: Database, batch: Batch) -> list[Outcome]:
+    with database.read() as connection:
+        stations = {station for due in batch.members for station in due.stored.series.stations}
+        faults = clocks.faults(connection, correlation_recipe(batch.settings).key, stations)
+        return [_measure(connection, batch, due, faults) for due in batch.members]
+
+
+def measure_in_worker(batch: Batch) -> list[Outcome]:
+    return measure(_database(batch.settings.database_url), batch)
+
+
+@cache
+def _database(url: str) -> Database:
+    return Database(url)
+
+
+def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> Outcome:
+    settings, line, stack = batch.settings, due.line, due.last_24_hours
+    try:
+        history = History(connection, settings, due.stored, faults, due.staged)
+        measuring = Measuring(settings, history, coda_of(settings, due.stored, due.coda_start_s), batch.open_day)
+        way = NoReference(measuring, connection, line) if settings.dvv.is_reference_free else FixedReference(measuring)
+        afresh = line.problem is not None or line.coda_start_s != due.coda_start_s
+        outcome = Outcome(way.update(measuring.due(0 if afresh else line.revision, line.open_day)))
+        if stack and batch.newest_hour is not None and stack.hours >= settings.correlation.min_hours:
+            reading = measuring.checked(way.read_apart(stack.amplitudes, times.day_of(batch.newest_hour - 23)))
+            dvv, error, cc = (number(v, DIGITS) for v in (reading.dvv_percent, reading.error_percent, reading.cc))
+            outcome.last_24_hours = Recent(line.id, batch.newest_hour, dvv, error, cc, stack.hours)
+    except (NoDataError, ShapeError) as error:
+        return Outcome(Update(), problem=str(error))
+    return outcome
