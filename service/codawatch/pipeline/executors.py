@@ -1,5 +1,6 @@
 """Run pure functions in this process or in a pool, with few calls in flight."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -7,12 +8,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, TypeVar
 
 from codawatch.errors import CodawatchError
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -44,6 +47,7 @@ INLINE = Pool()
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Pool]:
+    keep_freed_memory()
     if workers == 1:
         yield INLINE
         return
@@ -56,6 +60,14 @@ def local_pool(workers: int) -> Iterator[Pool]:
         executor.shutdown(cancel_futures=True)
 
 
+def keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, which must then clear fresh pages for the next one."""
+    with suppress(OSError, AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+
+
 def use_one_thread() -> None:
     """Our products are small, and idle BLAS threads spin."""
     import_module("scipy.linalg")
@@ -64,6 +76,7 @@ def use_one_thread() -> None:
 
 def _become_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and winds the pool down
+    keep_freed_memory()
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
         use_one_thread()
     threading.Thread(target=_follow_parent, daemon=True).start()

@@ -74,7 +74,8 @@ def _low_bins(samples: Floats, count: int) -> Complexes:
     if length % _LANES or count > length // (2 * _LANES):
         return scipy.fft.rfft(samples, norm="forward")[:count]  # type: ignore[no-any-return]
     parts = scipy.fft.rfft(samples.reshape(-1, _LANES), axis=0)[:count]
-    bins: Complexes = np.einsum("kp,kp->k", parts, _lane_weights(length, count))
+    parts *= _lane_weights(length, count)
+    bins: Complexes = parts @ np.ones(_LANES, np.complex64)
     return bins
 
 
