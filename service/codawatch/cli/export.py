@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from codawatch import times
-from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, FirstDay, LastDay, day_range, opened
+from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, FirstDay, LastDay, day_range, opened, say
 from codawatch.cli.output import (
     CorrelationFormat,
     DvvFormat,
@@ -17,6 +17,7 @@ from codawatch.cli.output import (
     write_rows,
     write_text,
 )
+from codawatch.errors import SettingsError
 
 app = typer.Typer(help="Write results to standard output.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -41,10 +42,17 @@ def dvv(
     """Daily dv/v, error, CC and decorrelation."""
     from codawatch.exchange.rows import DvvQuery, DvvRow, dvv_rows, select_lines
 
+    if kind == DvvFormat.DTT and output is None:
+        raise SettingsError("--format dtt writes many files; name a folder with --output FOLDER")
     file = binary_output(kind, output)
     query = DvvQuery(series, band, *day_range(first, last), recipe)
     with opened(config) as (settings, database), database.read() as connection:
         chosen = select_lines(connection, settings, query)
+        if file and kind == DvvFormat.DTT:
+            from codawatch.exchange.dtt import write_dtt
+
+            say(f"Wrote {write_dtt(connection, settings, chosen, query, file):,} DTT files in {file}")
+            return
         if file:
             from codawatch.exchange.netcdf import dvv_netcdf
 

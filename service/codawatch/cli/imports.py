@@ -1,14 +1,15 @@
 """`codawatch import`."""
 
 import getpass
+from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
 
 from codawatch import times
-from codawatch.cli.common import DEFAULT_CONFIG, Config, opened, say
-from codawatch.errors import InputError, SettingsError
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say
+from codawatch.errors import InputError, NoDataError, SettingsError
 
 app = typer.Typer(help="Bring in results and observations from elsewhere.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -56,6 +57,60 @@ def series(
         say(f"{file} was read as Windows-1252; if names or labels look wrong, save it as UTF-8 and import it again")
     if reading.unused_columns:
         say(f"Columns left out: {plain(', '.join(reading.unused_columns))}")
+
+
+@app.command()
+def msnoise(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A project, its STACKS, or a folder of pairs.")],
+    config: Config = DEFAULT_CONFIG,
+    first: FirstDay = None,
+    last: LastDay = None,
+    offset_percent: Annotated[
+        float | None, typer.Option(metavar="X", help="dv/v of our own days less the imported, if none overlap.")
+    ] = None,
+    band: Annotated[str | None, typer.Option("--band", metavar="BAND", help="Instead of the filter's.")] = None,
+    components: Annotated[str, typer.Option(metavar="ZZ", help="Where the path names none.")] = "ZZ",
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be stored, and store nothing.")] = False,
+) -> None:
+    """MSNoise's daily stacks, then their dv/v. Filter 01 is the first band."""
+    from codawatch.cli.progress import track
+    from codawatch.errors import UnknownNameError
+    from codawatch.exchange.rows import known_band
+    from codawatch.identity import Band
+    from codawatch.pipeline.msnoise import Request, import_msnoise
+    from codawatch.store.lines import series_lines
+
+    days = day_range(first, last)
+    if offset_percent is not None and not abs(offset_percent) <= 20:
+        raise SettingsError("--offset-percent: give a number from -20 to 20")
+    with opened(config) as (settings, database):
+        try:
+            chosen = None if band is None else Band.parse(known_band(settings, band))
+        except UnknownNameError as error:
+            raise SettingsError(f"--band: {error}") from None
+        request = Request(folder, *days, chosen, components.upper(), offset_percent, dry_run)
+        report = import_msnoise(database, settings, request, track)
+        with database.read() as connection:
+            problems = Counter(line.problem for line in series_lines(connection, settings) if line.problem)
+    for reason, count in report.skipped_folders.most_common():
+        say(f"Skipped {count:,} folder{'s' * (count > 1)}: {reason}")
+    for reason, count in report.skipped_files.most_common():
+        say(
+            f"Skipped {count:,} file{'s' * (count > 1)}: {reason} ({'such as ' * (count > 1)}{report.examples[reason]})"
+        )
+    for warning in sorted(report.warnings):
+        say(f"warning: {warning}")
+    if not report.series:
+        raise NoDataError(
+            f"found no usable daily stack in {folder}; "
+            "they are named like STACKS/01/001_DAYS/ZZ/YA_UV05_YA_UV06/2010-09-01.MSEED"
+        )
+    say(
+        f"{'Would import' if dry_run else 'Imported'} {report.stored:,} daily stacks of {len(report.series):,} series, "
+        f"{min(report.days)} to {max(report.days)}; {report.unchanged:,} were stored already"
+    )
+    for problem, count in () if dry_run else problems.most_common():
+        say(f"warning: {count:,} series without dv/v: {problem}")
 
 
 def _login() -> str:

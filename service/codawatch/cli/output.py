@@ -24,6 +24,7 @@ class DvvFormat(StrEnum):
     CSV = "csv"
     JSON = "json"
     NETCDF = "netcdf"
+    DTT = "dtt"
 
 
 class CorrelationFormat(StrEnum):

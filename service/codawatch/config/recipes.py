@@ -63,6 +63,21 @@ def velocity_recipe(settings: Settings, band: Band, components: str = "ZZ") -> R
     return Recipe("dvv", values)
 
 
+def imported_recipe(settings: Settings) -> Recipe:
+    """Of correlations that MSNoise made. Only the lags that we keep of them are our choice."""
+    return Recipe("correlation", {"source": "msnoise", "max_lag_s": settings.correlation.max_lag_s})
+
+
+def imported_velocity_recipe(settings: Settings, band: Band) -> Recipe:
+    return Recipe("dvv", velocity_recipe(settings, band).values | {"correlation": imported_recipe(settings).values})
+
+
+def joined_recipe(settings: Settings, band: Band, components: str = "ZZ") -> Recipe:
+    """Of the one curve that is made of imported dv/v and our own."""
+    values = velocity_recipe(settings, band, components).values
+    return Recipe("dvv", values | {"joined_to": imported_recipe(settings).values})
+
+
 def network_recipe(settings: Settings, band: Band, group: Group | None = None) -> Recipe:
     values = {
         "dvv": velocity_recipe(settings, band).values,
@@ -87,12 +102,12 @@ def is_wanted(settings: Settings, series: Series) -> bool:
     return (
         str(series.band) in settings.band_names
         and series.components in components
-        and all(_is_selected(settings.stations.channels, station) for station in series.stations)
+        and all(is_selected(settings.stations.channels, station) for station in series.stations)
     )
 
 
 @lru_cache(maxsize=8192)
-def _is_selected(patterns: tuple[str, ...], station: str) -> bool:
+def is_selected(patterns: tuple[str, ...], station: str) -> bool:
     whole = Channel.parse(f"{station}.")
     fitting = [pattern for pattern in patterns if whole.matches(pattern.lstrip("!").rpartition(".")[0] + ".*")]
     dropped = any(p.startswith("!") and p.rpartition(".")[2] in ("*", "???") for p in fitting)

@@ -29,6 +29,9 @@ def coda_start_s(settings: Settings, series: Series, stations: Mapping[str, Stat
 def coda_of(settings: Settings, stored: StoredSeries, start_s: float) -> Coda:
     series = stored.series
     end_s = settings.band_settings(series.band).coda_s[1]
+    if stored.reach_s is not None and stored.reach_s < settings.correlation.max_lag_s:
+        # Beyond the imported lags lie zeros. Their edge does not stretch, and would pull dv/v toward zero.
+        end_s = min(end_s, stored.reach_s / (1 + settings.dvv.max_dvv_percent / 100))
     if end_s - start_s < 4 / sum(series.band.hz):
         raise NoDataError(f"the direct wave has not passed until {start_s:g} s, and the coda ends at {end_s:g} s")
     mirrored = series.station_a == series.station_b and len(set(series.components)) == 1

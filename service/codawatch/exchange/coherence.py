@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from codawatch.config import Settings
 from codawatch.errors import NoDataError
 from codawatch.exchange.codas import coda_of, coda_start_s
+from codawatch.exchange.correlations import part_in
 from codawatch.exchange.history import History
 from codawatch.science.arrays import Integers
 from codawatch.science.velocity.coda import unit
@@ -41,6 +42,7 @@ def coherence(
     last: dt.date,
     most: int = MAX_DAYS,
 ) -> Coherence:
+    stored = part_in(connection, stored, first, last, settings.correlation.min_hours)
     history = History(connection, settings, stored)
     positions = spread_days(history, str(stored.series), first, last, most)
     coda = coda_of(settings, stored, coda_start_s(settings, stored.series, catalog.known_stations(connection)))

@@ -15,7 +15,7 @@ from codawatch.identity import listing
 from codawatch.science.arrays import Floats
 from codawatch.science.noise.stack import weighted_stack
 from codawatch.store import correlations
-from codawatch.store.series import StoredSeries, current_series
+from codawatch.store.series import StoredSeries, current_series, imported_series
 
 
 class CorrelationRow(BaseModel):
@@ -37,15 +37,36 @@ class Correlation:
         return [CorrelationRow(lag_s=lag, amplitude=float(f"{value:.7g}")) for lag, value in pairs]
 
 
+@dataclass(frozen=True)
+class _WithImport(StoredSeries):
+    """Our own series, which also has imported days."""
+
+    other: StoredSeries | None = None
+
+
 def find_series(connection: Connection, settings: Settings, name: str) -> StoredSeries:
-    known = {str(stored.series): stored for stored in current_series(connection, settings)}
+    imported = {str(stored.series): stored for stored in imported_series(connection, settings)}
+    known = imported | {str(stored.series): stored for stored in current_series(connection, settings)}
     if name not in known:
         raise UnknownNameError(f"there is no series {name!r}; the series are {listing(known)}")
+    if name in imported and not known[name].imported:
+        return _WithImport(**vars(known[name]), other=imported[name])
     return known[name]
+
+
+def part_in(connection: Connection, stored: StoredSeries, first: date, last: date, min_hours: int = 1) -> StoredSeries:
+    """Our own correlations if the period has any, else the imported ones. The two are never mixed."""
+    if isinstance(stored, _WithImport) and stored.other:
+        for part in (stored, stored.other):
+            if any(first <= entry.day <= last for entry in correlations.day_entries(connection, part.id, min_hours)):
+                return part
+    return stored
 
 
 def daily_stack(connection: Connection, stored: StoredSeries, day: date, stack_days: int = 1) -> Correlation:
     """The stack of `stack_days` days that ends on `day`."""
+    first = date.fromordinal(max(day.toordinal() - stack_days + 1, 1))
+    stored = part_in(connection, stored, first, day)
     entries = correlations.day_entries(connection, stored.id)
     inside = [entry for entry in entries if timedelta(0) <= day - entry.day < timedelta(stack_days)]
     if not inside:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from codawatch.config import Settings
 from codawatch.exchange.codas import coda_of, coda_start_s
 from codawatch.exchange.coherence import spread_days
+from codawatch.exchange.correlations import part_in
 from codawatch.exchange.history import History
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.method import Method
@@ -48,6 +49,7 @@ def baseline_positions(history: History, settings: Settings) -> Integers:
 def correlogram(
     connection: Connection, settings: Settings, stored: StoredSeries, first: dt.date, last: dt.date, most: int
 ) -> Correlogram:
+    stored = part_in(connection, stored, first, last, settings.correlation.min_hours)
     history = History(connection, settings, stored)
     positions = spread_days(history, str(stored.series), first, last, most)
     start_s = coda_start_s(settings, stored.series, catalog.known_stations(connection))
@@ -72,6 +74,7 @@ def trial_rows(
     connection: Connection, settings: Settings, stored: StoredSeries, method: str, first: dt.date, last: dt.date
 ) -> list[TrialRow]:
     """Against the stack of the baseline. Nothing is stored."""
+    stored = part_in(connection, stored, first, last, settings.correlation.min_hours)
     history, options = History(connection, settings, stored), settings.dvv
     positions = spread_days(history, str(stored.series), first, last, MAX_TRIAL_DAYS)
     coda = coda_of(settings, stored, coda_start_s(settings, stored.series, catalog.known_stations(connection)))

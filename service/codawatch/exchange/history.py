@@ -30,7 +30,8 @@ class History:
         self._stored = stored
         if faults is None:
             faults = clocks.faults(connection, correlation_recipe(settings).key, stored.series.stations)
-        self._faults = faults if settings.dvv.correct_clocks and len(stored.series.stations) == 2 else {}
+        correctable = len(stored.series.stations) == 2 and not stored.imported  # clocks are judged on our own days
+        self._faults = faults if settings.dvv.correct_clocks and correctable else {}
         self._stack_days = settings.dvv.stack_days
         self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
         self.days = np.array([entry.day.toordinal() for entry in self.entries], int)

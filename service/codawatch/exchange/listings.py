@@ -13,6 +13,7 @@ from codawatch.exchange.rows import identity
 from codawatch.science.velocity.grade import grade
 from codawatch.store import catalog, lines, values
 from codawatch.store.columns import number
+from codawatch.store.series import imported_series
 
 _GRADED_DAYS = 365
 
@@ -69,15 +70,18 @@ def series_rows(connection: Connection, settings: Settings) -> list[SeriesRow]:
 
 def station_rows(connection: Connection, settings: Settings) -> list[StationRow]:
     sites = catalog.known_stations(connection)
-    channels = defaultdict(list)
+    channels: dict[str, list[catalog.ChannelEntry]] = defaultdict(list)
     for entry in catalog.known_channels(connection, settings.stations.selection):
         channels[entry.channel.station_id].append(entry)
+    for stored in imported_series(connection, settings):
+        for station in stored.series.stations:
+            channels.setdefault(station, [])
     return [
         StationRow(
             id=station,
             channels=" ".join(entry.channel.code for entry in entries),
-            last_data=times.from_ns(max(entry.last_ns for entry in entries)),
+            last_data=times.from_ns(max(entry.last_ns for entry in entries)) if entries else None,
             **vars(sites.get(station) or catalog.StationEntry(station)),
         )
-        for station, entries in channels.items()
+        for station, entries in sorted(channels.items())
     ]

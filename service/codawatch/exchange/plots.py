@@ -11,7 +11,7 @@ from codawatch.config.recipes import NETWORK
 from codawatch.errors import NoDataError, SettingsError
 from codawatch.exchange.codas import coda_of, coda_start_s
 from codawatch.exchange.coherence import coherence, spread_days
-from codawatch.exchange.correlations import find_series
+from codawatch.exchange.correlations import find_series, part_in
 from codawatch.exchange.history import History
 from codawatch.exchange.observations import eruptions, find_set, observation_rows
 from codawatch.exchange.rows import DvvQuery, dvv_rows, select_lines
@@ -91,6 +91,7 @@ def correlogram_plot(
     connection: Connection, settings: Settings, name: str, first: date, last: date, kind: str
 ) -> bytes:
     stored = find_series(connection, settings, name)
+    stored = part_in(connection, stored, first, last, settings.correlation.min_hours)
     history = History(connection, settings, stored)
     positions = spread_days(history, name, first, last, _MOST_ROWS)
     try:
@@ -114,6 +115,7 @@ def correlogram_plot(
 
 def coherence_plot(connection: Connection, settings: Settings, name: str, first: date, last: date, kind: str) -> bytes:
     stored = find_series(connection, settings, name)
+    stored = part_in(connection, stored, first, last, settings.correlation.min_hours)
     found = coherence(connection, settings, stored, first, last)
     held = [entry.day for entry in History(connection, settings, stored).entries]
     title = f"{settings.volcano.name}: {name}"

@@ -14,7 +14,7 @@ from codawatch.exchange.codas import coda_of
 from codawatch.exchange.corrections import Faults
 from codawatch.exchange.history import History
 from codawatch.pipeline.fixed_reference import FixedReference
-from codawatch.pipeline.measuring import DIGITS, Measuring, Update
+from codawatch.pipeline.measuring import DIGITS, Measuring, Update, with_own_zero
 from codawatch.pipeline.no_reference import NoReference
 from codawatch.store import clocks
 from codawatch.store.columns import number
@@ -31,6 +31,7 @@ class Due:
     line: Line
     coda_start_s: float
     staged: bool
+    is_joined: bool = False
     last_24_hours: DayStack | None = None
 
 
@@ -69,7 +70,10 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
     settings, line, stack = batch.settings, due.line, due.last_24_hours
     try:
         history = History(connection, settings, due.stored, faults, due.staged)
-        measuring = Measuring(settings, history, coda_of(settings, due.stored, due.coda_start_s), batch.open_day)
+        if due.is_joined:
+            settings = with_own_zero(settings, history)
+        open_day = None if due.stored.imported else batch.open_day
+        measuring = Measuring(settings, history, coda_of(settings, due.stored, due.coda_start_s), open_day)
         way = NoReference(measuring, connection, line) if settings.dvv.is_reference_free else FixedReference(measuring)
         afresh = line.problem is not None or line.coda_start_s != due.coda_start_s
         outcome = Outcome(way.update(measuring.due(0 if afresh else line.revision, line.open_day)))

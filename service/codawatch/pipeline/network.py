@@ -43,7 +43,10 @@ def _update_line(connection: Connection, settings: Settings, line: Line, first: 
         states[day] = {str(m.id): float(o) for m, o in zip(members, offsets, strict=True) if np.isfinite(o)}
     misfit, shift = line.misfit_percent, 0.0
     if settings.dvv.network == "joint":
-        found, misfit, shift = invert_jointly(connection, settings, line, members, found)
+        # A joined line has no doublets; its parts have.
+        parts = {join.joined.id: join.parts for join in lines.joins(connection, settings)}
+        measured = [part for member in members for part in parts.get(member.id, [member])]
+        found, misfit, shift = invert_jointly(connection, settings, line, measured, found)
     values.save_values(connection, line.id, found)
     values.save_offsets(connection, line.id, states)
     _combine_last_24_hours(connection, settings, line, members, shift)

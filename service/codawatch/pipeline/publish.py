@@ -6,6 +6,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
 from codawatch.pipeline.clocks import update_clocks
 from codawatch.pipeline.executors import INLINE, Pool
+from codawatch.pipeline.joining import update_joins
 from codawatch.pipeline.network import update_network
 from codawatch.pipeline.seasons import update_seasons
 from codawatch.pipeline.stacking import stack_due_days
@@ -24,6 +25,7 @@ def publish(
     stack_due_days(database, settings, steps)
     update_clocks(database, settings, steps, track)
     update_series(database, settings, not live, track, pool)
+    update_joins(database, settings)
     update_network(database, settings)
     with database.write() as connection:
         lines.mark_in_force(connection, settings)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
-from codawatch.config.recipes import correlation_recipe, velocity_recipe
+from codawatch.config.recipes import correlation_recipe, imported_velocity_recipe, velocity_recipe
 from codawatch.exchange.codas import coda_start_s
 from codawatch.pipeline.executors import INLINE, Pool
 from codawatch.pipeline.measurement import Batch, Due, Outcome, measure, measure_in_worker
@@ -19,7 +19,7 @@ from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.store import catalog, correlations, doublets, lines, progress, recent, values
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
-from codawatch.store.series import StoredSeries, current_series
+from codawatch.store.series import StoredSeries, current_series, imported_series
 
 # Series share a transaction up to about this many days between them, which bounds its memory and its time.
 _DAYS_A_BATCH = 4000
@@ -52,10 +52,21 @@ class _Survey:
             self._days = correlations.longest_history(connection)
             series, stations = current_series(connection, settings), catalog.known_stations(connection)
             staged = correlations.staged_series(connection) if with_staged else set()
+            imported = imported_series(connection, settings)
+            series += imported
             _add_lines(connection, settings, series)
-            known = {line.series_id: line for line in lines.series_lines(connection, settings)}
+            known = {}
+            if imported:
+                lines.add_joined_lines(connection, settings, imported)
+                known = {line.series_id: line for line in lines.imported_lines(connection, settings)}
+                self._days = max(self._days, len(correlations.day_entries(connection, imported[0].id)))
+            known |= {line.series_id: line for line in lines.own_lines(connection, settings)}
+        joined = {one.series for one in imported}
         every = (
-            Due(one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged) for one in series
+            Due(
+                one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged, one.series in joined
+            )
+            for one in series
         )
         self._due = sorted(filter(self._is_due, every), key=lambda due: due.stored.series.band)
 
@@ -89,9 +100,10 @@ class _Survey:
 def _add_lines(connection: Connection, settings: Settings, series: list[StoredSeries]) -> None:
     alike = defaultdict(list)
     for stored in series:
-        alike[stored.series.band, stored.series.components].append(stored)
-    for (band, components), members in alike.items():
-        lines.add_series_lines(connection, velocity_recipe(settings, band, components), members)
+        alike[stored.series.band, stored.series.components, stored.imported].append(stored)
+    for (band, components, imported), members in alike.items():
+        recipe = imported_velocity_recipe(settings, band) if imported else velocity_recipe(settings, band, components)
+        lines.add_series_lines(connection, recipe, members)
 
 
 def _save_batch(connection: Connection, batch: Batch, outcomes: list[Outcome]) -> bool:
@@ -102,7 +114,10 @@ def _save_batch(connection: Connection, batch: Batch, outcomes: list[Outcome]) -
     ]
     first_changed: dict[str, date] = {}
     for due, outcome in fresh:
-        if changed := _save(connection, due, outcome, batch.open_day):
+        changed = _save(connection, due, outcome, batch.open_day)
+        if due.is_joined:
+            lines.mark_join_due(connection, due.stored.series)
+        elif changed:
             first_changed[due.line.band] = min(*changed, first_changed.get(due.line.band, date.max))
     recent.save_recent(connection, *(outcome.last_24_hours for _, outcome in fresh if outcome.last_24_hours))
     for band, day in first_changed.items():

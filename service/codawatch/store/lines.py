@@ -1,16 +1,25 @@
 """Lines: the curves of dv/v, each for one series or the network under one recipe."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
 import sqlalchemy as sa
 
 from codawatch.config import Settings
-from codawatch.config.recipes import NETWORK, Recipe, combined_names, is_wanted, network_recipe, velocity_recipe
-from codawatch.identity import Series
+from codawatch.config.recipes import (
+    NETWORK,
+    Recipe,
+    combined_names,
+    imported_velocity_recipe,
+    is_wanted,
+    joined_recipe,
+    network_recipe,
+    velocity_recipe,
+)
+from codawatch.identity import Band, Series
 from codawatch.store.series import StoredSeries, save_recipe
-from codawatch.store.tables import lines
+from codawatch.store.tables import lines, recipes
 
 _UPDATE = lines.update().where(lines.c.id == sa.bindparam("key"))
 
@@ -33,6 +42,19 @@ class Line:
     @property
     def series(self) -> Series | None:
         return None if self.series_id is None else Series.parse(self.name)
+
+
+@dataclass(frozen=True)
+class Join:
+    """The lines of a series that has imported days. Its parts are measured apart, and only `joined` is published."""
+
+    joined: Line
+    imported: Line
+    own: Line | None
+
+    @property
+    def parts(self) -> list[Line]:
+        return [self.imported, self.own] if self.own else [self.imported]
 
 
 def find_or_add(connection: sa.Connection, recipe: Recipe, name: str, band: str, series_id: int | None = None) -> Line:
@@ -72,18 +94,62 @@ def lines_of(connection: sa.Connection, recipes: Iterable[str] | None = None) ->
 
 
 def series_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
-    """The lines of single series that these settings describe."""
+    """The published line of each series that these settings describe."""
+    own = own_lines(connection, settings)
+    # Until it is first computed, a joined line is empty.
+    if not (joined := [line for line in _described(connection, settings, joined_recipe) if line.revision]):
+        return own
+    return sorted({line.name: line for line in own + joined}.values(), key=lambda line: line.name)
+
+
+def own_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
+    return _described(connection, settings, velocity_recipe)
+
+
+def imported_lines(connection: sa.Connection, settings: Settings) -> list[Line]:
+    return _described(connection, settings, lambda _, band, __: imported_velocity_recipe(settings, band))
+
+
+def joins(connection: sa.Connection, settings: Settings) -> list[Join]:
+    if not (joined := _described(connection, settings, joined_recipe)):
+        return []
+    own, imported = ({line.name: line for line in find(connection, settings)} for find in (own_lines, imported_lines))
+    return [Join(line, imported[line.name], own.get(line.name)) for line in joined if line.name in imported]
+
+
+def _described(
+    connection: sa.Connection, settings: Settings, recipe: Callable[[Settings, Band, str], Recipe]
+) -> list[Line]:
     kinds = settings.correlation.components
-    keys = {
-        (entry.band, kind): velocity_recipe(settings, entry.band, kind).key
-        for entry in settings.bands
-        for kind in kinds
-    }
+    keys = {(entry.band, kind): recipe(settings, entry.band, kind).key for entry in settings.bands for kind in kinds}
     return [
         line
         for line in lines_of(connection, keys.values())
         if (one := line.series) and is_wanted(settings, one) and keys[one.band, one.components] == line.recipe
     ]
+
+
+def add_joined_lines(connection: sa.Connection, settings: Settings, imported: Iterable[StoredSeries]) -> None:
+    known = {line.name for line in _described(connection, settings, joined_recipe)}
+    for stored in (stored for stored in imported if str(stored.series) not in known):
+        one = stored.series
+        recipe = joined_recipe(settings, one.band, one.components)
+        update_line(connection, find_or_add(connection, recipe, str(one), str(one.band), stored.id), due_from=date.min)
+        # Our own days may have been waiting for a reference that lies in the imported period.
+        own = lines.c.recipe == velocity_recipe(settings, one.band, one.components).key
+        waiting = (own, lines.c.name == str(one), lines.c.problem.is_not(None))
+        connection.execute(lines.update().where(*waiting).values(coda_start_s=None))
+
+
+def mark_join_due(connection: sa.Connection, one: Series) -> None:
+    """Joined lines of other recipes are marked too, for when they return."""
+    is_joined = recipes.c.settings[("joined_to", "source")].as_string().is_not(None)
+    which = (lines.c.name == str(one), lines.c.recipe.in_(sa.select(recipes.c.key).where(is_joined)))
+    connection.execute(lines.update().where(*which).values(due_from=date.min))
+
+
+def measure_afresh(connection: sa.Connection, series_id: int) -> None:
+    connection.execute(lines.update().where(lines.c.series_id == series_id).values(coda_start_s=None))
 
 
 def combined_lines(connection: sa.Connection, settings: Settings) -> list[Line]:

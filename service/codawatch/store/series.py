@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from codawatch.config import Settings
-from codawatch.config.recipes import Recipe, correlation_recipe, is_wanted
+from codawatch.config.recipes import Recipe, correlation_recipe, imported_recipe, is_wanted
 from codawatch.identity import Series
 from codawatch.store.columns import upsert
 from codawatch.store.tables import recipes, series
@@ -19,6 +19,10 @@ class StoredSeries:
     series: Series
     sampling_rate: float
     revision: int
+    # The rest is for imported series; see `tables.series`.
+    reach_s: float | None = None
+    offset_percent: float | None = None
+    imported: bool = False
 
 
 def save_recipe(connection: sa.Connection, recipe: Recipe) -> None:
@@ -44,7 +48,7 @@ def series_ids(connection: sa.Connection, recipe: Recipe, rates: dict[Series, fl
 
 
 def current_series(connection: sa.Connection, settings: Settings) -> list[StoredSeries]:
-    """The stored series that these settings describe."""
+    """The series of our own correlations that these settings describe."""
     kinds = settings.correlation.components
     keys = {components: correlation_recipe(settings, components).key for components in kinds}
     found = []
@@ -53,3 +57,24 @@ def current_series(connection: sa.Connection, settings: Settings) -> list[Stored
         if is_wanted(settings, one) and keys[one.components] == row.recipe:
             found.append(StoredSeries(row.id, one, row.sampling_rate, row.revision))
     return sorted(found, key=lambda stored: stored.series)
+
+
+def imported_series(connection: sa.Connection, settings: Settings) -> list[StoredSeries]:
+    rows = connection.execute(sa.select(series).where(series.c.recipe == imported_recipe(settings).key))
+    found = (
+        StoredSeries(r.id, Series.parse(r.name), r.sampling_rate, r.revision, r.reach_s, r.offset_percent, True)
+        for r in rows
+    )
+    return sorted((one for one in found if is_wanted(settings, one.series)), key=lambda stored: stored.series)
+
+
+def note_reach(connection: sa.Connection, series_id: int, reach_s: float) -> bool:
+    """Whether the lags that all its days have are fewer now."""
+    longer = series.c.reach_s.is_(None) | (series.c.reach_s > reach_s)
+    return bool(
+        connection.execute(series.update().where(series.c.id == series_id, longer).values(reach_s=reach_s)).rowcount
+    )
+
+
+def state_offset(connection: sa.Connection, series_id: int, offset_percent: float) -> None:
+    connection.execute(series.update().where(series.c.id == series_id).values(offset_percent=offset_percent))

@@ -110,6 +110,9 @@ series = sa.Table(
     _column("name", Text),
     _column("sampling_rate", Double),
     _column("revision", Integer),  # rises whenever one of its daily correlations changes
+    # Of an imported series: the largest lag that all its days have, and the step to our own days that was stated.
+    _optional("reach_s", Double),
+    _optional("offset_percent", Double),
     sa.UniqueConstraint("recipe", "name"),
 )
 
@@ -149,7 +152,7 @@ lines = sa.Table(
     _optional("series_id", Integer, sa.ForeignKey("series.id")),
     _column("revision", Integer),  # of the series when this line was computed; a count for the network
     _optional("open_day", Date),  # the day that holds a provisional value
-    _optional("due_from", Date),  # for the network: the first day to combine again
+    _optional("due_from", Date),  # for the network or a joined line: the first day to combine again
     _optional("problem", Text),
     _optional("coda_start_s", Double),
     _optional("misfit_percent", Double),

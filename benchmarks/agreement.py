@@ -1,0 +1,104 @@
+"""Our daily correlations against those of the real MSNoise, on the real day of Piton de la Fournaise.
+
+python -m benchmarks.agreement             the table in docs/msnoise.md
+python -m benchmarks.agreement --fixture   write tests/pipeline/data/msnoise again, from simulated waveforms
+"""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from codawatch import times
+from codawatch.config import load_settings
+from codawatch.config.presets import UBINAS_BANDS
+from codawatch.exchange.codas import coda_of
+from codawatch.exchange.correlations import daily_stack
+from codawatch.simulate.volcano import RATE_HZ
+from codawatch.store.database import Database
+from codawatch.store.series import current_series, imported_series
+from codawatch.waveforms.packing import pack
+
+from benchmarks.msnoise_project import compute_cc_command, create_project, run
+
+ROOT = Path(__file__).resolve().parents[1]
+DAY = date(2010, 9, 1)
+STATIONS = ("YA.UV05", "YA.UV06", "YA.UV10")
+_SETTINGS = """
+[volcano]
+name = "Piton de la Fournaise"
+[stations]
+channels = ["YA.UV*.00.HHZ"]
+[archive]
+path = "{sds}"
+[correlation]
+single_station = []
+clip_rms = {clip_rms}
+"""
+# MSNoise clips the broadband record and then whitens; we whiten and then clip. Turning both off isolates that.
+_CASES = {"as shipped": ({}, 3), "neither clips": ({"windsorizing": 0}, 1000)}
+
+
+def compare(folder: Path, sds: Path, config: dict[str, int], clip_rms: float) -> None:
+    project = create_project(
+        folder / "msnoise", sds, STATIONS, ["ZZ"], [b["hz"] for b in UBINAS_BANDS], DAY, DAY, config=config
+    )
+    run(compute_cc_command(), project)
+    (folder / "codawatch.toml").write_text(_SETTINGS.format(sds=sds, clip_rms=clip_rms))
+    for arguments in (["import", "msnoise", str(project)], ["backfill", "--workers", "1"]):
+        run([sys.executable, "-m", "codawatch", *arguments], folder)
+    settings = load_settings(folder / "codawatch.toml")
+    print("| Band | Pair | r in the coda | r inside the band's corners | r with lags reversed |\n|---|---|---|---|---|")
+    with Database.open(settings.database_url) as database, database.read() as connection:
+        own = {one.series: one for one in current_series(connection, settings)}
+        for theirs in sorted(imported_series(connection, settings), key=lambda one: one.series.band):
+            one = theirs.series
+            rows = np.array([daily_stack(connection, part, DAY).amplitudes for part in (own[one], theirs)])
+            coda = coda_of(settings, theirs, settings.band_settings(one.band).coda_s[0])
+            lag_s = np.abs(np.arange(coda.length) - coda.length // 2) / coda.sampling_rate
+            inside = (lag_s >= coda.coda_s[0]) & (lag_s <= coda.coda_s[1])
+            hz = np.fft.rfftfreq(coda.length, 1 / coda.sampling_rate)
+            cut = np.fft.irfft(np.fft.rfft(rows) * ((hz >= one.band.low_hz) & (hz <= one.band.high_hz)), coda.length)
+            found = [np.corrcoef(a[inside], b[inside])[0, 1] for a, b in (rows, cut, (cut[0], cut[1, ::-1]))]
+            print(f"| {one.band} | {one.station_a} {one.station_b} | " + " | ".join(f"{r:.3f}" for r in found) + " |")
+
+
+def write_fixture(folder: Path) -> None:
+    """Three stations and three days of four hours; the last day is 0.4 % slower."""
+    from tests.support import sites
+
+    volcano = sites.volcano([0, 0, -0.4], noise=0.3)
+    for day in map(sites.day, range(3)):
+        for hour in times.hours_of(day)[:4]:
+            for channel, samples in volcano.hour(hour).items():
+                path = folder / f"sds/{day:%Y}/XX/{channel.station}/{channel.code}.D/{channel}.D.{day:%Y.%j}"
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("ab") as file:
+                    file.writelines(pack(channel, hour * times.HOUR_NS, RATE_HZ, samples, 4096))
+    names, config = [one.id for one in sites.STATIONS], {"maxlag": 45}
+    project = create_project(
+        folder / "msnoise", folder / "sds", names, ["ZZ"], [(1, 3)], sites.DAY, sites.day(2), config=config
+    )
+    run(compute_cc_command(), project)
+    shutil.copytree(project / "STACKS", ROOT / "tests/pipeline/data/msnoise/STACKS", dirs_exist_ok=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--sds", type=Path, default=ROOT.parent / "shared/data/piton-2010/sds")
+    parser.add_argument("--fixture", action="store_true")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        if options.fixture:
+            write_fixture(Path(name))
+            return
+        for number, (title, (config, clip_rms)) in enumerate(_CASES.items()):
+            print(f"\n{title}\n")
+            compare(Path(name) / str(number), options.sds.resolve(), config, clip_rms)
+
+
+if __name__ == "__main__":
+    main()
