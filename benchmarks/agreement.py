@@ -12,6 +12,8 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+import obspy
+import scipy.signal
 from codawatch import times
 from codawatch.config import load_settings
 from codawatch.config.presets import UBINAS_BANDS
@@ -38,16 +40,36 @@ path = "{sds}"
 single_station = []
 clip_rms = {clip_rms}
 """
-# MSNoise clips the broadband record and then whitens; we whiten and then clip. Turning both off isolates that.
-_CASES = {"as shipped": ({}, 3), "neither clips": ({"windsorizing": 0}, 1000)}
+# Each case takes away one more difference: MSNoise's settings, our clip level, and whether we get its taper.
+# Its hour holds both end samples and is padded, so it whitens on other frequencies; a sample less gives it ours.
+_SAME_BINS = {"windsorizing": 0, "corr_duration": 3599.95, "overlap": 1 - 3600 / 3599.95}
+_CASES: dict[str, tuple[dict[str, float], float, bool]] = {
+    "shipped": ({}, 3, False),
+    "unclipped": ({"windsorizing": 0}, 1000, False),
+    "tapered": ({"windsorizing": 0}, 1000, True),
+    "same-bins": (_SAME_BINS, 1000, True),
+}
 
 
-def compare(folder: Path, sds: Path, config: dict[str, int], clip_rms: float) -> None:
+def tapered_copy(sds: Path, folder: Path) -> Path:
+    """MSNoise tapers 4 % at each end of a window. We have no such setting, so the waveforms get it."""
+    folder.mkdir()
+    for path in sds.rglob("*.244"):
+        (trace,) = obspy.read(path).merge()
+        trace.detrend().filter("highpass", freq=0.01, zerophase=True)
+        hours = trace.data[: 24 * 360_000].reshape(24, -1) * scipy.signal.windows.tukey(360_000, 0.08)
+        trace.data = hours.ravel().astype(np.float32)
+        trace.write(str(folder / path.name), "MSEED", encoding="FLOAT32")
+    return folder
+
+
+def compare(folder: Path, sds: Path, config: dict[str, float], clip_rms: float, tapered: bool) -> None:
     project = create_project(
         folder / "msnoise", sds, STATIONS, ["ZZ"], [b["hz"] for b in UBINAS_BANDS], DAY, DAY, config=config
     )
     run(compute_cc_command(), project)
-    (folder / "codawatch.toml").write_text(_SETTINGS.format(sds=sds, clip_rms=clip_rms))
+    archive = tapered_copy(sds, folder / "tapered") if tapered else sds
+    (folder / "codawatch.toml").write_text(_SETTINGS.format(sds=archive, clip_rms=clip_rms))
     for arguments in (["import", "msnoise", str(project)], ["backfill", "--workers", "1"]):
         run([sys.executable, "-m", "codawatch", *arguments], folder)
     settings = load_settings(folder / "codawatch.toml")
@@ -90,14 +112,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sds", type=Path, default=ROOT.parent / "shared/data/piton-2010/sds")
     parser.add_argument("--fixture", action="store_true")
+    parser.add_argument("--case", action="append", choices=list(_CASES), help="all by default")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         if options.fixture:
             write_fixture(Path(name))
             return
-        for number, (title, (config, clip_rms)) in enumerate(_CASES.items()):
-            print(f"\n{title}\n")
-            compare(Path(name) / str(number), options.sds.resolve(), config, clip_rms)
+        for case in options.case or _CASES:
+            print(f"\n{case}\n")
+            compare(Path(name) / case, options.sds.resolve(), *_CASES[case])
 
 
 if __name__ == "__main__":
