@@ -1,5 +1,7 @@
 """The `codawatch` command. Each command imports what it needs when it runs, so that help answers at once."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -68,6 +70,9 @@ def _options(
 def main() -> None:
     # Our products are small, and idle BLAS threads spin. This must precede the first import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage; the default would sweep them all some hundred times.
+    gc.set_threshold(50_000, 10, 10)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="codawatch")
     except CodawatchError as error:

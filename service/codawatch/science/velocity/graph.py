@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.velocity.doublets import DoubletRow, earlier
@@ -115,7 +113,7 @@ class Graph:
         model: Floats = scipy.sparse.linalg.cg(operator(apply), target, guess, rtol=1e-8, M=guide)[0]
         return model
 
-    def _matrix(self, values: Floats) -> scipy.sparse.csr_array:
+    def _matrix(self, values: Floats) -> "scipy.sparse.csr_array":
         """`later` never falls, so the doublets already lie in the order of a compressed row matrix."""
         starts = np.searchsorted(self.later, np.arange(self.count + 1, dtype=self.later.dtype)).astype(np.int32)
         return scipy.sparse.csr_array((values.astype(float), self.former, starts), (self.count, self.count))

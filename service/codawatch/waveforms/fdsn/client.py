@@ -3,14 +3,15 @@
 import time
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
-
-import requests
-from requests.auth import HTTPDigestAuth
 
 from codawatch.errors import CodawatchError
 from codawatch.identity import Channel
 from codawatch.times import from_ns
+
+if TYPE_CHECKING:
+    import requests
 
 LARGEST_ANSWER_BYTES = 64 << 20
 # A whole answer may take this many times the longest silence.
@@ -71,7 +72,7 @@ class Client:
         passing = status >= HTTPStatus.INTERNAL_SERVER_ERROR or status == HTTPStatus.TOO_MANY_REQUESTS
         raise (FdsnError if passing else FdsnRefusalError)(f"{url} answers with HTTP status {status}")
 
-    def _body(self, response: requests.Response, url: str) -> bytes:
+    def _body(self, response: "requests.Response", url: str) -> bytes:
         body, deadline = bytearray(), time.monotonic() + _TIMEOUTS_AN_ANSWER * self._timeout_s
         for chunk in response.iter_content(2**13):
             body += chunk
