@@ -49,17 +49,20 @@ class Client:
             "endtime": f"{from_ns(end_ns):%Y-%m-%dT%H:%M:%S.%f}",
         }
         if self._login:
-            return self._get("dataselect/1/queryauth", query, HTTPDigestAuth(*self._login))
+            return self._get("dataselect/1/queryauth", query, self._login)
         return self._get("dataselect/1/query", query)
 
     def try_dataselect(self) -> None:
         if not self._get("dataselect/1/version", {}):
             raise FdsnError(f"{self.address} has no dataselect service; set fdsn.fill_gaps = false")
 
-    def _get(self, resource: str, query: Mapping[str, str], login: HTTPDigestAuth | None = None) -> bytes:
+    def _get(self, resource: str, query: Mapping[str, str], login: tuple[str, str] | None = None) -> bytes:
+        import requests  # only a site with an FDSN service waits for it
+
+        auth = requests.auth.HTTPDigestAuth(*login) if login else None
         url = f"{self.address}/fdsnws/{resource}"
         try:
-            with requests.get(url, dict(query), auth=login, timeout=self._timeout_s, stream=True) as response:
+            with requests.get(url, dict(query), auth=auth, timeout=self._timeout_s, stream=True) as response:
                 if (status := response.status_code) in (HTTPStatus.OK, HTTPStatus.NO_CONTENT):
                     return self._body(response, url)
         # The library's own texts differ at each try, which would defeat logging a fault once.
