@@ -19,9 +19,12 @@ STATIONS = [f"S{number:02d}" for number in range(7)]
 _DECODE = "import obspy, pathlib, sys\nfor p in pathlib.Path(sys.argv[1]).rglob('*.D.*'): obspy.read(str(p), 'MSEED')"
 
 
-def ours(folder, job, archive, *options):
+def ours(folder, job, archive, *options, schema_exists=False):
     shutil.rmtree(folder / "job", ignore_errors=True)
-    return cost(*CODAWATCH, "backfill", *options, cwd=jobs.write_job(folder / "job", job, archive))
+    jobs.write_job(folder / "job", job, archive)
+    if schema_exists:
+        cost(*CODAWATCH, "status", cwd=folder / "job")
+    return cost(*CODAWATCH, "backfill", *options, cwd=folder / "job")
 
 
 def median_of_three(run):
@@ -37,8 +40,10 @@ def msnoise(folder, archive, bands, single_station=()):
 def peers(folder):
     archive = jobs.write_archive(folder / "sds")
     light, heavy = (median_of_three(lambda job=job: ours(folder, job, archive)) for job in (jobs.LIGHT, jobs.HEAVY))
+    prepared = median_of_three(lambda: ours(folder, jobs.LIGHT, archive, schema_exists=True))
     others = [
         ("Light", "Codawatch", light, light),
+        ("Light", "Codawatch, tables already made", prepared, light),
         (
             "Light",
             "yam 0.7.3",

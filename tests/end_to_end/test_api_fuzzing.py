@@ -9,6 +9,10 @@ _HINTS = f"""
 [[operations]]
 include-path-regex = "ccf|coherence|correlogram"
 parameters = {{ series = "{PAIR}" }}
+
+[[operations]]
+include-path-regex = "/map"
+parameters = {{ band = "1-3", date = "2020-01-02" }}
 """
 
 

@@ -13,7 +13,7 @@ from tests.support.processes import Process, codawatch, get_json
 
 CHECKOUT = Path(__file__).parents[2]
 SCRIPT = "<script>alert(1)</script><img src=x onerror=alert(1)>"
-CHARTS = {"overview": 1, "series": 6, "network": 3, "alerts": 1}
+CHARTS = {"overview": 1, "series": 6, "maps": 3, "network": 3, "alerts": 1}
 
 
 def test_the_demo(tmp_path, monkeypatch):
@@ -63,6 +63,10 @@ def look_around(page):
     page.get_by_label(SCRIPT).check()
     expect(page.locator(".y3title")).to_contain_text("<script>")
     page.get_by_role("button", name="Dark theme").click()
+    page.get_by_role("link", name="Maps").click()
+    expect(page.get_by_role("status")).to_contain_text("km NE of the crater")
+    page.get_by_label("Day", exact=True).press("Home")
+    expect(page.get_by_role("status")).to_contain_text("No place stands out")
     page.get_by_role("link", name="Series").click()
     page.get_by_label("MWCS, fixed reference").check()
     page.reload()  # the choice is in the address

@@ -1,8 +1,9 @@
 """Judge the days that have changed, and store what follows."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
+from functools import cache
 
 from sqlalchemy import Connection
 
@@ -29,20 +30,29 @@ from codawatch.store.episodes import (
 
 log = logging.getLogger(__name__)
 
+# Where the largest drop of a band and a day lies, in words, if that is resolved.
+Locate = Callable[[str, date], str | None]
 
-def judge_days(connection: Connection, settings: Settings, days: Sequence[date], live: bool) -> None:
+
+def judge_days(connection: Connection, settings: Settings, days: Sequence[date], live: bool, locate: Locate) -> None:
     """Only what `live` data touches may notify."""
-    sources = Sources(connection, settings)
+    sources, locate = Sources(connection, settings), cache(locate)
     _close_orphans(connection, settings)
     if days:
         for rule in settings.rules:
-            _judge_rule(connection, settings, sources, rule, days, live)
+            _judge_rule(connection, settings, sources, rule, days, live, locate)
         judge_instruments(connection, settings, min(days), live)
     note_standing(connection, settings, sources)
 
 
 def _judge_rule(
-    connection: Connection, settings: Settings, sources: Sources, rule: Rule, days: Sequence[date], live: bool
+    connection: Connection,
+    settings: Settings,
+    sources: Sources,
+    rule: Rule,
+    days: Sequence[date],
+    live: bool,
+    locate: Locate,
 ) -> None:
     stored = find_episodes(connection, rule.name, kind=VOLCANIC)
     waiting = next((episode for episode in stored if episode.state == PENDING), None)
@@ -52,13 +62,15 @@ def _judge_rule(
             episode.id, waiting = waiting.id, None
         episode.live |= live
         if episode.diagnosis is None or episode.state != RESOLVED:
-            _explain(connection, settings, sources, rule, episode)
+            _explain(connection, settings, sources, rule, episode, locate)
         save_episode(connection, episode)
     if waiting and any(curve.points and curve.points[-1].day >= min(days) for curve in sources.curves(rule)):
         drop_episode(connection, waiting)
 
 
-def _explain(connection: Connection, settings: Settings, sources: Sources, rule: Rule, episode: Episode) -> None:
+def _explain(
+    connection: Connection, settings: Settings, sources: Sources, rule: Rule, episode: Episode, locate: Locate
+) -> None:
     """An open episode is diagnosed for its newest day past the threshold. Nothing here may cost the alert."""
     name, subject = episode.worst()
     ongoing = episode.state != RESOLVED and subject["severity"] > 1
@@ -69,6 +81,8 @@ def _explain(connection: Connection, settings: Settings, sources: Sources, rule:
         curve = next(curve for curve in sources.curves(rule) if curve.name == name)
         episode.stations = agreeing_stations(curve, day, rule.direction, subject["reach"])
         episode.diagnosis = vars(diagnose(gather(connection, settings, sources, day)))
+        if rule.quantity == "dvv" and rule.direction < 0:
+            episode.diagnosis["place"] = locate(subject["band"], day)
     except (ArithmeticError, LookupError, StopIteration, TypeError, ValueError):
         log.exception("could not diagnose %s", rule.name)
 

@@ -67,6 +67,7 @@ def volcanic_body(settings: Settings, episode: Episode, kind: str) -> str:
         lines.append(
             f"Likely: {found['summary']}" + (f" ({'; '.join(found['evidence'])})." if found["evidence"] else ".")
         )
+        lines += [f"Where: {found.get('place')}."] * bool(found.get("place"))
         lines += [f"Doubt: {'; '.join(found['doubts'])}."] * bool(found["doubts"])
     return "\n".join([*lines, f"Alert {episode.id}: {link(settings, episode)}"])
 

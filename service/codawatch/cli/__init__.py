@@ -16,6 +16,7 @@ from codawatch.cli import (
     check,
     demo,
     export,
+    export_maps,
     imports,
     init,
     plot,
@@ -50,6 +51,9 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(alerts.app, name="alerts")
+export.app.command("map")(export_maps.export_map)
+for exporter in (export_maps.azimuths, export_maps.depths):
+    export.app.command()(exporter)
 app.add_typer(imports.app, name="import")
 app.add_typer(export.app, name="export")
 

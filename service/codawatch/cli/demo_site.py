@@ -1,9 +1,12 @@
 """The demo's observatory: its files, its past, and a commentary on what happens."""
 
+import json
+import math
 import secrets
 import threading
 import tomllib
 from datetime import date, timedelta
+from importlib.util import find_spec
 from pathlib import Path
 
 from codawatch.cli.common import say
@@ -15,7 +18,8 @@ from codawatch.pipeline.stacking import register_series
 from codawatch.science.noise.normalize import Processing
 from codawatch.simulate import scenario
 from codawatch.simulate.volcano import Volcano
-from codawatch.store import correlations, observations, progress
+from codawatch.store import catalog, correlations, observations, progress
+from codawatch.store.catalog import StationEntry
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
 from codawatch.store.observations import Observation
@@ -47,6 +51,9 @@ hz = [0.3, 1.0]
 [[bands]]
 hz = [1.0, 3.0]
 
+[maps]
+outlines = "rim.geojson"
+
 [api]
 port = {port}
 tokens = {{ demo = "{token}" }}
@@ -58,7 +65,14 @@ def write_settings(folder: Path, volcano: Volcano, server: str, port: int) -> Se
     folder.mkdir(parents=True, exist_ok=True)
     rows = [",".join(map(str, (*station.id.split(".")[:2], *station.position, 4500))) for station in volcano.stations]
     (folder / "stations.csv").write_text("\n".join(["network,station,latitude,longitude,elevation", *rows, ""]))
-    text = _SETTINGS.format(crater=volcano.crater, server=server, port=port, token=secrets.token_hex(4))
+    rim = [
+        scenario.place(0.8 * math.sin(step * math.pi / 12), 0.6 * math.cos(step * math.pi / 12))[::-1]
+        for step in range(25)
+    ]
+    (folder / "rim.geojson").write_text(json.dumps({"type": "LineString", "coordinates": rim}))
+    (folder / "layers.csv").write_text("top_km,vs_km_s\n0,1.2\n0.5,1.6\n2,2.3\n5,3.1\n")
+    depth = '[depth]\nmodel = "layers.csv"\n' if find_spec("disba") else ""
+    text = depth + _SETTINGS.format(crater=volcano.crater, server=server, port=port, token=secrets.token_hex(4))
     (folder / "codawatch.toml").write_text(text)
     return build_settings(tomllib.loads(text), folder)
 
@@ -71,6 +85,8 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
     }
     with Database.open(settings.database_url) as database:
         with database.write() as connection:
+            placed = (StationEntry(one.id, *one.position) for one in volcano.stations)
+            catalog.save_stations(connection, placed if settings.stations.metadata else ())
             ids = register_series(connection, settings, rates)
             for day in (before - timedelta(back) for back in range(days, 0, -1)):
                 drawn = volcano.correlations(day, rates, settings.correlation.max_lag_s)
@@ -98,4 +114,5 @@ def narrate(settings: Settings, stop: threading.Event) -> None:
             for alert in status.alerts:
                 if (alert.id, alert.level) not in told:
                     say(f"ALERT ({alert.level}, simulated): {alert.rule}, {alert.value:+.3f}; likely {alert.diagnosis}")
+                    say(f"  On the map, {alert.place or 'no place stands out'}.")
                     told.add((alert.id, alert.level))

@@ -112,3 +112,8 @@ def is_selected(patterns: tuple[str, ...], station: str) -> bool:
     fitting = [pattern for pattern in patterns if whole.matches(pattern.lstrip("!").rpartition(".")[0] + ".*")]
     dropped = any(p.startswith("!") and p.rpartition(".")[2] in ("*", "???") for p in fitting)
     return not dropped and any(not pattern.startswith("!") for pattern in fitting)
+
+
+def map_recipe(settings: Settings, band: Band) -> Recipe:
+    shaping = settings.maps.model_dump(mode="json", exclude={"enabled", "outlines", "min_restitution"})
+    return Recipe("map", {"band": str(band), "maps": shaping, "network": network_recipe(settings, band).values})

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from codawatch.config import service, sources
 from codawatch.config.alerting import DEFAULT_RULES, EVERY_SERIES, Health, Notify, Rule
 from codawatch.config.base import Location, Section
+from codawatch.config.maps import Depth, Maps
 from codawatch.config.methods import BandSettings, Correlation, Dvv, Group, Season
 from codawatch.identity import Band, listing
 
@@ -31,6 +32,8 @@ class Settings(Section):
     dvv: Dvv = Dvv()
     season: Season = Season()
     groups: tuple[Group, ...] = ()
+    maps: Maps = Maps()
+    depth: Depth = Depth()
     alerts: tuple[Rule, ...] = ()
     notify: Notify = Notify()
     health: Health = Health()

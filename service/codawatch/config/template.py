@@ -48,6 +48,12 @@ channels = [
 [dvv]
 # baseline = [2024-01-01, 2024-03-31]  # a quiet period in which dv/v averages zero; else the first 30 days
 
+[maps]
+# outlines = "crater.geojson"  # lines to draw on the maps
+
+[depth]
+# model = "layers.csv"  # top_km,vs_km_s: gives the depth of each band
+
 # Rules replace the default ones.
 # [[alerts]]
 # name = "velocity drop"

@@ -113,6 +113,7 @@ class Daemon:
         return [
             Job("database", self._keep_claim, min(poll_s, 5)),
             Job("pipeline", self._claimed(self._pipeline.run_once), poll_s),
+            Job("maps", self._claimed(self._pipeline.map_once), poll_s),
             Job("delivery", self._claimed(self._courier.deliver), min(poll_s, 2)),
             Job("watchdog", lambda: watchdog.check(self._claim.held), min(2 * poll_s, 10)),
             Job("status", self._claimed(self._note_state), min(poll_s, 10)),

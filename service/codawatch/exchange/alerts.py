@@ -35,6 +35,7 @@ class AlertRow(BaseModel):
     diagnosis: str | None
     evidence: str | None
     doubts: str | None
+    place: str | None = Field(description="Where the largest drop lies, if a map resolves that")
     notified: bool
     silenced: bool
     acknowledged_by: str | None
@@ -84,6 +85,7 @@ def alert_rows(connection: Connection, episodes: list[Episode]) -> list[AlertRow
             "diagnosis": found.get("summary"),
             "evidence": "; ".join(found.get("evidence", ())) or None,
             "doubts": "; ".join(found.get("doubts", ())) or None,
+            "place": found.get("place"),
             "notified": episode.announced_at is not None,
             "silenced": episode.is_open and any(covers(silence, episode, now) for silence in silences),
         }

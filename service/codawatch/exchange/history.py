@@ -61,21 +61,21 @@ class History:
 
     def mean(self, positions: Integers) -> Floats:
         """The stack of some single days."""
-        return weighted_stack(self._daily(positions), self._weights[positions])
+        return weighted_stack(self.daily(positions), self._weights[positions])
 
     def stacks(self, positions: Sequence[int] | Integers) -> Floats:
         """The moving stack that ends on each position."""
         if self._stack_days == 1:
-            return self._daily(positions)
+            return self.daily(positions)
         windows = [self._window(position) for position in positions]
         needed = np.unique(np.concatenate(windows))
-        daily = self._daily(needed)
+        daily = self.daily(needed)
         return np.array([weighted_stack(daily[np.searchsorted(needed, w)], self._weights[w]) for w in windows])
 
     def _window(self, position: int) -> Integers:
         return np.arange(np.searchsorted(self.days, self.days[position] - self._stack_days + 1), position + 1)
 
-    def _daily(self, positions: Sequence[int] | Integers) -> Floats:
+    def daily(self, positions: Sequence[int] | Integers) -> Floats:
         days = [self.entries[position].day for position in positions]
         rows = correlations.day_amplitudes(self._connection, self._series_id, days)
         return corrected(rows, days, self._stored.series, self._stored.sampling_rate, self._faults)

@@ -92,13 +92,20 @@ def correlation_netcdf(one: LocatedCorrelation) -> bytes:
     return _bytes(_xarray().Dataset({"amplitude": amplitude}, {"lag_s": lag}, attributes))
 
 
+def dataset_bytes(
+    settings: Settings, what: str, recipes: Mapping[str, Any], variables: Mapping[str, Any], axes: Mapping[str, Any]
+) -> bytes:
+    attributes = {key: value for key, value in _attributes(settings, what, recipes).items() if value is not None}
+    return _bytes(_xarray().Dataset(variables, axes, attributes))
+
+
 def _xarray() -> Any:
     try:
         import_module("h5netcdf")
         import_module("h5py")
         return import_module("xarray")
     except ImportError:
-        raise CodawatchError("NetCDF needs an extra; install it with `pip install 'codawatch[netcdf]'`") from None
+        raise CodawatchError("NetCDF needs an extra; in the checkout, run `pip install '.[netcdf]'`") from None
 
 
 def _attributes(settings: Settings, what: str, recipes: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from codawatch.pipeline.cluster import cluster_pool
 from codawatch.pipeline.executors import local_pool
 from codawatch.pipeline.hourly import correlate_hour
 from codawatch.pipeline.index import FolderIndex
+from codawatch.pipeline.maps import update_maps
 from codawatch.pipeline.plan import Planner, ambiguities
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.retention import expire_hourly_correlations
@@ -63,6 +64,7 @@ def backfill(
                 stack_day(database, settings, day, progress.BACKFILL)
                 expire_hourly_correlations(database, settings)
         publish(database, settings, progress.BACKFILL, track, local)
+    update_maps(database, settings, track)
     with database.read() as connection:
         summary.series = len(current_series(connection, settings))
     return summary

@@ -13,6 +13,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
 from codawatch.pipeline.hourly import correlate_hour
 from codawatch.pipeline.index import FolderIndex
+from codawatch.pipeline.maps import update_maps
 from codawatch.pipeline.plan import Planner
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.readiness import Readiness
@@ -43,7 +44,7 @@ class LivePipeline:
         self._readiness = Readiness(settings.schedule.grace_s)
         self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
         self._correlated = False
-        self._resumed = False
+        self._resumed = self._unmapped = False
         self._unpublished = True
 
     def use_metadata(self, metadata: Metadata) -> None:
@@ -59,6 +60,17 @@ class LivePipeline:
                 self._publish()
             if self._unpublished:
                 self._publish()
+
+    def map_once(self) -> None:
+        """A month at a time, so that a long history to redo does not keep the newest map waiting."""
+        if self._unmapped:
+            self._unmapped = False
+            left = True
+            try:
+                with suppress(_Stopped):
+                    left = update_maps(self._database, self._settings, self._until_stopped, 30)
+            finally:
+                self._unmapped |= left
 
     def _ready_hours(self) -> list[int]:
         touched = self._index.refresh(track=self._until_stopped)
@@ -107,7 +119,7 @@ class LivePipeline:
             self._index.refresh(track=self._until_stopped), time.monotonic()
         )  # or late records could expire unseen
         expire_buffer(self._database, self._settings, self._buffer)
-        self._unpublished = False
+        self._unpublished, self._unmapped = False, True
 
     def _until_stopped(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
         for item in items:

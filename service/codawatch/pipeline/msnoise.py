@@ -12,6 +12,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe, imported_recipe
 from codawatch.errors import InputError, SettingsError
 from codawatch.identity import Band, Series, listing
+from codawatch.pipeline.maps import update_maps
 from codawatch.pipeline.msnoise_names import Namer
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.stations import load_metadata
@@ -71,6 +72,7 @@ def import_msnoise(database: Database, settings: Settings, request: Request, tra
     if report.series and not request.dry_run:
         _record(database, settings, request, report, metadata)
         publish(database, settings, progress.BACKFILL, track)
+        update_maps(database, settings, track)
     return report
 
 

@@ -10,6 +10,8 @@ from codawatch.alerts.destinations import AUDIENCES, check_destinations, destina
 from codawatch.config import Settings
 from codawatch.config.sources import SeedLinkServer
 from codawatch.errors import CodawatchError, NoDataError
+from codawatch.exchange.maps.depths import read_layers
+from codawatch.exchange.maps.outlines import read_outlines
 from codawatch.identity import Channel, listing
 from codawatch.pipeline.plan import ambiguities
 from codawatch.pipeline.stations import fdsn_client, remote_stations, stored_metadata
@@ -42,6 +44,7 @@ def findings(settings: Settings) -> Iterator[Finding]:
         *((f"server {server.address}", partial(survey.server, server)) for server in settings.seedlink.servers),
         *([("archive", partial(survey.archive, settings.archive.path))] if settings.archive.path else []),
         ("channels", survey.selection),
+        ("maps", survey.maps),
         ("notifications", survey.notifications),
     ]
     for subject, step in steps:
@@ -123,6 +126,11 @@ class _Survey:
         if unplaced := {c.station_id for c in selected if self._metadata.site(c.station_id) is None}:
             self.warnings.append(f"no coordinates for {listing(unplaced)}: they get dv/v, but no ZR or ZT")
         return f"{len(selected)} selected at {len({channel.station_id for channel in selected})} stations"
+
+    def maps(self) -> str:
+        model = self.settings.depth.model
+        layers = f"{len(read_layers(model).top_km)} layers" if model else "no depth model"
+        return f"{len(read_outlines(self.settings.maps.outlines))} outlines, {layers}"
 
     def notifications(self) -> str:
         check_destinations(self.settings)

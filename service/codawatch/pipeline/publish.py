@@ -1,9 +1,12 @@
 """The steps that follow the hourly correlations: stacks, clocks, dv/v, the network, alerts."""
 
+from functools import partial
+
 from codawatch.alerts.dispatch import dispatch
 from codawatch.alerts.engine import judge_days
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
+from codawatch.exchange.maps.mapper import largest_drop
 from codawatch.pipeline.clocks import update_clocks
 from codawatch.pipeline.executors import INLINE, Pool
 from codawatch.pipeline.joining import update_joins
@@ -30,7 +33,7 @@ def publish(
     with database.write() as connection:
         lines.mark_in_force(connection, settings)
         days = progress.days_due(connection, recipe, steps.alert)
-        judge_days(connection, settings, days, live)
+        judge_days(connection, settings, days, live, partial(largest_drop, connection, settings))
         progress.clear_days_due(connection, recipe, steps.alert, days)
         if live:
             dispatch(connection, settings)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
+import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, band_shape, ramp
 

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from random import Random
 
 from codawatch import times
+from codawatch.science.geometry import distance_km
 from codawatch.simulate.recordings import Feed
 from codawatch.simulate.volcano import RATE_HZ, Path, Station, Volcano
 from codawatch.waveforms.packing import pack
@@ -16,6 +17,7 @@ HISTORY_DAYS = 90
 LIVE_DAYS = 4
 _DROP_PERCENT_A_DAY = -0.16
 _DEEPEST_PERCENT = -0.9
+_REACH_KM = 3.0
 _SECONDS_AN_HOUR = 0.25
 
 # East and north of the crater, in km.
@@ -27,11 +29,21 @@ def place(east_km: float, north_km: float) -> tuple[float, float]:
     return CRATER[0] + north_km / 111.2, CRATER[1] + east_km / 111.2 / math.cos(math.radians(CRATER[0]))
 
 
+SOURCE = place(2.6, 1.6)
+
+
+def nearness(path: Path, source: tuple[float, float]) -> float:
+    """How much of a drop at `source` a path feels: by its two ends and its middle, and a little in any case."""
+    a, b = path.a.position, path.b.position
+    points = (a, b, ((a[0] + b[0]) / 2, (a[1] + b[1]) / 2))
+    return 0.3 + 0.6 * sum(math.exp(-((distance_km(point, source) / _REACH_KM) ** 2)) for point in points)
+
+
 def restless_volcano(first_live_day: date) -> Volcano:
     def dvv_percent(day: date, path: Path) -> float:
         season = 0.015 * math.sin(2 * math.pi * day.toordinal() / 365.25)
         drop = max(_DROP_PERCENT_A_DAY * max((day - first_live_day).days + 0.5, 0), _DEEPEST_PERCENT)
-        return season + drop * (1.3 if path.components == "ZT" else 1)
+        return season + drop * nearness(path, SOURCE) * (1.3 if path.components == "ZT" else 1)
 
     stations = tuple(Station(f"XX.{name}.", place(*where), name in ("SIM1", "SIM4")) for name, where in _LAYOUT.items())
     return Volcano(CRATER, stations, dvv_percent)

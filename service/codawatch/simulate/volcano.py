@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
-import scipy.fft
+import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
 from codawatch import times

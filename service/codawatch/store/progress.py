@@ -52,6 +52,10 @@ def mark_day_due(connection: sa.Connection, recipe: str, day: date, *steps: str)
     upsert(connection, due_days, [{"recipe": recipe, "day": day, "step": step} for step in steps])
 
 
+def mark_days_due(connection: sa.Connection, recipe: str, days: Iterable[date], step: str) -> None:
+    upsert(connection, due_days, [{"recipe": recipe, "day": day, "step": step} for day in sorted(days)])
+
+
 def days_due(connection: sa.Connection, recipe: str | None, step: str) -> list[date]:
     query = sa.select(due_days.c.day).where(due_days.c.step == step).order_by(due_days.c.day)
     return list(connection.scalars(query.where(due_days.c.recipe == recipe) if recipe else query))

@@ -228,6 +228,17 @@ network_offsets = sa.Table(
     _column("offsets", JSON),
 )
 
+maps = sa.Table(
+    "maps",
+    metadata,
+    _key("recipe", Text, sa.ForeignKey("recipes.key")),
+    _key("day", Date),
+    _key("quantity", Text),
+    _column("facts", JSON),  # the grid, the method and the periods
+    _column("layers", LargeBinary),  # float32: value, error, restitution, noise and perhaps coverage
+    _optional("reason", Text),
+)
+
 # --- What else the observatory measures or notes
 
 observation_sets = sa.Table(

@@ -11,7 +11,7 @@ from codawatch.errors import CodawatchError, ConflictError, NoDataError, StoreEr
 from codawatch.web.context import Problem, Service
 from codawatch.web.dashboard import add_dashboard
 from codawatch.web.guard import Guard
-from codawatch.web.routes import alerts, figures, files, health, observations, rules, stations, velocity
+from codawatch.web.routes import alerts, figures, files, health, maps, observations, rules, stations, velocity
 from codawatch.web.status_cache import StatusCache
 
 
@@ -32,7 +32,7 @@ def create_app(service: Service) -> FastAPI:
         app.add_middleware(CORSMiddleware, allow_origins=api.cors_origins, allow_methods=["*"], allow_headers=["*"])
     app.add_exception_handler(CodawatchError, _explain)
     app.add_exception_handler(RequestValidationError, _explain_request)
-    for module in (health, velocity, stations, alerts, rules, observations, files, figures):
+    for module in (health, velocity, stations, alerts, rules, observations, files, figures, maps):
         app.include_router(module.router)
     add_dashboard(app)
     return app

@@ -11,6 +11,7 @@ from codawatch.alerts.standing import RuleStanding, read_standing
 from codawatch.config import Settings
 from codawatch.config.recipes import NETWORK, correlation_recipe
 from codawatch.exchange.alerts import AlertRow, alert_rows
+from codawatch.exchange.maps.depths import read_depths
 from codawatch.exchange.skips import skip_rows
 from codawatch.store import catalog, lines, outbox, progress, recent, runtime, values
 from codawatch.store.episodes import OPEN, PENDING, VOLCANIC, find_episodes
@@ -33,6 +34,7 @@ class BandStatus(BaseModel):
     provisional: bool = False
     series_count: int | None = None
     flag: str | None = None
+    depth_km: tuple[float, float] | None = Field(None, description="Half of the band's sensitivity lies between these")
     last_24h_dvv_percent: float | None = None
     last_24h_error_percent: float | None = None
     dvv_below: float | None = Field(None, description="The nearest threshold on a drop")
@@ -92,6 +94,9 @@ def build_status(connection: Connection, settings: Settings) -> Status:
     now, recipe = times.now(), correlation_recipe(settings).key
     rules = read_standing(connection, settings)
     bands = _bands(connection, settings, rules)
+    depths = {one.band: one.quartiles_km for one in read_depths(connection, settings).bands}
+    for band in (band for band in bands if band.band in depths):
+        band.depth_km = (depths[band.band][0], depths[band.band][2])
     channels = [
         ChannelStatus(
             channel=str(entry.channel),

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from codawatch.science.arrays import Complexes, Flags, Floats
+from codawatch.science.noise import fourier
 from codawatch.science.noise.normalize import Processing, band_bins, normalize
 from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
 
@@ -31,7 +31,7 @@ def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, wh
     prepared = []
     for first in range(0, len(groups), _BATCH):
         traces, usable = normalize(groups[first : first + _BATCH], processing, whiten)
-        spectra = scipy.fft.rfft(traces, length)[..., bins].copy()
+        spectra = fourier.forward(traces, length)[..., bins].copy()
         prepared += [BandTrace(one, seconds) for group, seconds in zip(spectra, usable, strict=True) for one in group]
     return prepared
 
@@ -53,15 +53,15 @@ def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processi
                 np.multiply(a.spectra[0].conj(), b.spectra[0], out=row[bins])
             else:
                 np.sum(a.spectra.conj() * b.spectra, axis=0, out=row[bins])
-        circular = scipy.fft.irfft(cross[: len(batch)], length)
+        circular = fourier.inverse(cross[: len(batch)], length)
         correlations[first : first + _BATCH, :lags] = circular[:, -lags:]
         correlations[first : first + _BATCH, lags:] = circular[:, : lags + 1]
-    correlations /= np.maximum(seconds, 1)[:, None] * processing.sampling_rate
+    correlations *= np.float32(length**2 / processing.sampling_rate) / np.maximum(seconds, 1)[:, None]
     return correlations, seconds / HOUR_S
 
 
 def _padded(processing: Processing) -> tuple[int, slice]:
     """A transform long enough that no kept lag wraps around, and its bins within the band."""
     rate = processing.sampling_rate
-    length = scipy.fft.next_fast_len((processing.window_s + processing.max_lag_s) * rate + 1, real=True)
+    length = fourier.fast_length((processing.window_s + processing.max_lag_s) * rate + 1)
     return length, band_bins(processing.band_hz, length, rate)[0]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from codawatch.science.arrays import Complexes, Flags, Floats, band_edges_hz, band_shape, ramp, running_mean
+from codawatch.science.noise import fourier
 from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
 
 _RATES_HZ = (1, 2, 4, 5, 10, 16, 20, 25, 40, 50, 80, 100, 200, 250, 500)
@@ -63,7 +63,7 @@ def _band_windows(groups: Sequence[Sequence[HourSpectrum]], processing: Processi
     edge = np.minimum(np.arange(length), np.arange(length)[::-1])
     traces *= ramp(edge / (0.04 * length)).astype(np.float32)
     bins, shape = band_bins(processing.band_hz, length, rate)
-    return _inverse(_whitened(scipy.fft.rfft(traces)[..., bins], shape), bins, length)
+    return _inverse(_whitened(fourier.forward(traces)[..., bins], shape), bins, length)
 
 
 @lru_cache(maxsize=128)
@@ -83,9 +83,8 @@ def _whitened(values: Complexes, shape: Floats) -> Complexes:
 
 def _inverse(values: Complexes, bins: slice, length: int) -> Floats:
     full = np.zeros((*values.shape[:-1], length // 2 + 1), np.complex64)
-    full[..., bins] = values
-    traces: Floats = scipy.fft.irfft(full, length, norm="forward", overwrite_x=True)
-    return traces
+    full[..., bins] = values * np.float32(length)
+    return fourier.inverse(full, length)
 
 
 def _windowed(values: np.ndarray, length: int) -> np.ndarray:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
 
 from codawatch.science.arrays import Complexes, Flags, Floats, ramp, runs
+from codawatch.science.noise import fourier
 
 HOUR_S = 3600
 FLAT_S = 1.0
@@ -72,8 +72,8 @@ def _low_bins(samples: Floats, count: int) -> Complexes:
     """
     length = len(samples)
     if length % _LANES or count > length // (2 * _LANES):
-        return scipy.fft.rfft(samples, norm="forward")[:count]  # type: ignore[no-any-return]
-    parts = scipy.fft.rfft(samples.reshape(-1, _LANES), axis=0)[:count]
+        return fourier.forward(samples)[:count]
+    parts = fourier.forward(samples.reshape(-1, _LANES), axis=0)[:count]
     parts *= _lane_weights(length, count)
     bins: Complexes = parts @ np.ones(_LANES, np.complex64)
     return bins
@@ -81,7 +81,7 @@ def _low_bins(samples: Floats, count: int) -> Complexes:
 
 @lru_cache(maxsize=4)
 def _lane_weights(length: int, count: int) -> Complexes:
-    weights: Complexes = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(_LANES))) / length
+    weights: Complexes = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(_LANES))) / _LANES
     return weights.astype(np.complex64)
 
 

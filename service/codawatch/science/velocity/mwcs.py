@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
+import scipy  # its submodules load on first use
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 

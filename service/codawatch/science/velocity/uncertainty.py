@@ -1,7 +1,7 @@
 """The error of a time-shift measurement, from what is left after the fit."""
 
 import numpy as np
-import scipy.fft
+import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, running_mean
 from codawatch.science.velocity.coda import Coda

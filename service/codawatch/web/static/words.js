@@ -5,6 +5,8 @@ export const LEVELS = { normal: "● Normal", watch: "◆ Watch", warning: "▲ 
 export const fixed = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits).replace("-", "−"));
 export const signed = (value, digits = 2) => (value > 0 ? "+" : "") + fixed(value, digits);
 export const hertz = (band) => `${band.replace("-", "–")} Hz`;
+export const depth = (band) => (band.depth_km ? `${band.depth_km.join("–")} km deep` : "");
+export const bandAndDepth = (band) => [hertz(band.band), depth(band)].filter(Boolean).join(", ");
 export const moment = (time) => (time ? `${time.slice(0, 16).replace("T", " ")} UTC` : "never");
 export const station = (id) => id.replace(/\.$/, "");
 export const pair = (row) =>

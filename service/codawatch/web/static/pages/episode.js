@@ -27,6 +27,7 @@ export function episode(alert, ...actions) {
     h("p", {}, reading(alert)),
     !alert.text && alert.diagnosis && h("p", {}, h("strong", {}, `Likely ${alert.diagnosis}.`)),
     !alert.text && note("Evidence", alert.evidence),
+    note("Where", alert.place && h("a", { href: `#/maps?band=${encodeURIComponent(alert.band)}` }, alert.place)),
     note("Doubts", alert.doubts),
     note("Stations", alert.stations.split(" ").map(station).join(", ")),
     note("Acknowledged by", seen),

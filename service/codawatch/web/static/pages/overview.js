@@ -3,7 +3,7 @@ import { address, get } from "../api.js";
 import { blank, chart, COLOURS, DANGER, drawStacked, line } from "../charts.js";
 import { card, empty, fill, h, table, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
-import { awaited, duration, fixed, hertz, LEVELS, moment, signed, station } from "../words.js";
+import { awaited, depth, duration, fixed, hertz, LEVELS, moment, signed, station } from "../words.js";
 import { episode, reading } from "./episode.js";
 import { dvvPanel, episodeShapes, isEvents, networkRows, observationLayers, timeRange } from "./timeline.js";
 
@@ -13,7 +13,7 @@ function verdict(status) {
   const worst = status.alerts.find((alert) => alert.level === status.level);
   const newest = status.bands.map((band) => band.date).filter(Boolean).sort().at(-1);
   const learning = status.rules.filter((rule) => rule.days_lacking && rule.metric.startsWith("dvv"));
-  if (worst) return [`${worst.rule[0].toUpperCase()}${worst.rule.slice(1)} since ${worst.start}${worst.diagnosis ? `: likely ${worst.diagnosis}` : ""}.`, `${reading(worst)}.`];
+  if (worst) return [`${worst.rule[0].toUpperCase()}${worst.rule.slice(1)} since ${worst.start}${worst.diagnosis ? `: likely ${worst.diagnosis}` : ""}.`, `${reading(worst)}.${worst.place ? ` On the map, ${worst.place}.` : ""}`];
   if (!newest) return ["There is no dv/v yet.", awaited(status)];
   if (status.level === "no_data") return ["The state of the volcano is not known.", `The newest dv/v is of ${newest}.`];
   if (learning.length) return [`No alert as of ${newest}, but not every rule can fire yet.`, `“${learning[0].rule}” needs ${learning[0].days_lacking} more days of history.`];
@@ -28,6 +28,7 @@ function bandCard(band, chosen) {
     "button.card",
     { id: `band-${band.band}`, type: "button", "aria-pressed": String(band.band === chosen), onclick: () => change({ band: band.band }) },
     h("div.row.apart", {}, h("strong", {}, hertz(band.band)), h("span.small.muted", {}, `${band.date ?? ""}${band.provisional ? ", so far" : ""}`)),
+    band.depth_km && h("p.small.muted", {}, depth(band)),
     h("p.figure", {}, known ? `${signed(band.dvv_percent)} % ` : "–", known && h("small", {}, `± ${fixed(band.error_percent, 3)}`)),
     known ? limit("dv/v", band.dvv_below, band.dvv_percent < band.dvv_below, " %") : h("p.small.muted", {}, band.problem),
     band.last_24h_dvv_percent != null && h("p.small", {}, `Last 24 h ${signed(band.last_24h_dvv_percent)} %`),

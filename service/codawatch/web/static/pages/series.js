@@ -3,7 +3,7 @@ import { address, get } from "../api.js";
 import { blank, chart, COLOURS, colourBar, DIVERGING, draw, drawStacked, errorBand, faint, line, theme } from "../charts.js";
 import { card, choice, empty, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
-import { awaited, hertz, pair, station } from "../words.js";
+import { awaited, bandAndDepth, hertz, pair, station } from "../words.js";
 import { POINTS } from "./timeline.js";
 
 const USUAL_DAYS = 365;
@@ -30,13 +30,13 @@ function selection(all) {
   return { picks, rows };
 }
 
-function pickers(all, picks) {
+function pickers(all, picks, status) {
   const group = (legend, key, options) => ticks(legend, options, picks[key], (values) => change({ [key]: values }));
   return [
     group("Pairs and single stations", "pair", unique(all.map((row) => [pairKey(row), pair(row)]))),
     h("div.row", {},
       group("Components", "components", unique(all.map((row) => [row.components, row.components]))),
-      group("Bands", "band", unique(all.map((row) => [row.band, hertz(row.band)]))),
+      group("Bands", "band", status.bands.map((one) => [one.band, bandAndDepth(one)])),
       group("Method", "method", METHODS)),
   ];
 }
@@ -109,7 +109,7 @@ export function series(root) {
     if (!overlay.isConnected) fill(root, content);
     const { picks, rows } = selection(all);
     const focus = rows.find((row) => row.id === param("detail")) ?? rows[0];
-    fill(controls, pickers(all, picks));
+    fill(controls, pickers(all, picks, status));
     fill(detail, focus && choice("In detail", rows.map((row) => [row.id, label(row)]), focus.id, (id) => change({ detail: id })));
     await drawOverlay(overlay, note, rows, picks.method, from);
     await drawRotated(rotated, stationControl, all, focus?.band ?? all[0].band, from);

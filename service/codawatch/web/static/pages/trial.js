@@ -3,7 +3,7 @@ import { get } from "../api.js";
 import { blank, chart, DANGER, drawStacked, spans } from "../charts.js";
 import { card, choice, field, fill, h, table } from "../dom.js";
 import { change, param } from "../state.js";
-import { awaited, hertz } from "../words.js";
+import { awaited, bandAndDepth } from "../words.js";
 import { dvvPanel, networkRows, observationLayers, timeRange } from "./timeline.js";
 
 // Each metric's words, the side of its threshold, and a usual value.
@@ -28,7 +28,7 @@ export function trial(first) {
   const [figure, verdict] = [chart("When the trial rule would have fired"), h("div.stack", { role: "status" })];
   const submit = (event) => (event.preventDefault(), change({ threshold: threshold.value, run: days.value }));
   const form = h("form.row.fields", { onsubmit: submit },
-    choice("Band", first.bands.map((one) => [one.band, hertz(one.band)]), band, (value) => change({ band: value })),
+    choice("Band", first.bands.map((one) => [one.band, bandAndDepth(one)]), band, (value) => change({ band: value })),
     choice("Fire on", [...METRICS].map(([key, [text]]) => [key, text]), metric, (value) => change({ metric: value, threshold: null })),
     field("Threshold", threshold), field("Days in a row", days), h("button.primary", { id: "try" }, "Try"));
 

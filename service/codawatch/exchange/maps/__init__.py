@@ -1,0 +1,1 @@
+"""Maps and depths: from stored correlations to cells, rows and files."""

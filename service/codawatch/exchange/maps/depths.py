@@ -1,0 +1,105 @@
+"""Each band's depth sensitivity, from the user's layered model."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, Field
+from sqlalchemy import Connection
+
+from codawatch.config import Settings
+from codawatch.config.recipes import digest
+from codawatch.errors import InputError
+from codawatch.science.imaging.depth import Layers, rayleigh_sensitivity
+from codawatch.store import runtime
+from codawatch.store.database import Database
+from codawatch.tabular import Table, read_file_table
+
+_NOTE = "depths"
+_MOST_LAYERS = 200
+_COLUMNS = {
+    "vs_km_s": ("vs",),
+    "vp_km_s": ("vp",),
+    "top_km": ("top", "depth_km", "depth"),
+    "thickness_km": ("thickness",),
+    "density_g_cm3": ("density", "rho"),
+}
+
+
+class BandDepth(BaseModel):
+    band: str
+    phase_velocity_km_s: float
+    quartiles_km: tuple[float, float, float] = Field(description="Half of the sensitivity lies between the outer two")
+    depth_km: list[float]
+    sensitivity_per_km: list[float] = Field(description="(∂c/c)/(∂Vs/Vs) for each km")
+
+
+class Depths(BaseModel):
+    bands: list[BandDepth] = []
+    problem: str | None = None
+
+
+def read_layers(path: Path) -> Layers:
+    """Without Vp, Poisson's ratio is a quarter. Without density, it is 2.6 g/cm³."""
+    table = read_file_table(path, _COLUMNS, ("vs_km_s",))
+    if not 0 < len(table) <= _MOST_LAYERS:
+        raise InputError(f"{path.name} has {len(table)} layers; give from 1 to {_MOST_LAYERS}")
+    vs = _column(table, "vs_km_s", 0.03, 8, "km/s")
+    vp = _column(table, "vp_km_s", 0.05, 15, "km/s") if "vp_km_s" in table else vs * np.sqrt(3)
+    for row in np.flatnonzero(vp < 1.2 * vs).tolist():
+        raise table.error(row, "vp_km_s", "must be at least 1.2 times Vs; are the columns swapped?")
+    if "top_km" in table:
+        tops = _column(table, "top_km", -10, 700, "km")
+    elif "thickness_km" in table:
+        tops = np.append(0, np.cumsum(_column(table, "thickness_km", 0, 700, "km", len(table) - 1)))
+    else:
+        raise InputError(f"{path.name} needs a column top_km or thickness_km")
+    for row in np.flatnonzero(np.diff(tops) <= 0).tolist():
+        raise table.error(row + 1, "vs_km_s", "is in a layer that lies no deeper than the one before")
+    density = _column(table, "density_g_cm3", 0.5, 6, "g/cm³") if "density_g_cm3" in table else np.full(len(vs), 2.6)
+    return Layers(tops - tops[0], vp, vs, density)
+
+
+def _column(table: Table, name: str, low: float, high: float, unit: str, count: int | None = None) -> np.ndarray:
+    values = table.numbers(name)[:count]
+    for row, value in enumerate(values):
+        if value is None or not low <= value <= high:
+            raise table.error(row, name, f"must be from {low:g} to {high:g} {unit}")
+    return np.array(values, float)
+
+
+def update_depths(database: Database, settings: Settings) -> None:
+    """Computed once for each model and set of bands: disba takes seconds to start."""
+    if settings.depth.model is None:
+        return
+    key = ""
+    with database.read() as connection:
+        note = runtime.read_note(connection, _NOTE)
+    try:
+        layers = read_layers(settings.depth.model)
+        key = digest([[values.tolist() for values in vars(layers).values()], settings.band_names])
+        if note and note.value["key"] == key and not note.value["problem"]:
+            return
+        found = Depths(bands=[_band_depth(layers, str(entry.band), entry.hz) for entry in settings.bands])
+    except InputError as error:
+        found = Depths(problem=f"no depths: {str(error).replace(str(settings.depth.model), settings.depth.model.name)}")
+    with database.write() as connection:
+        runtime.write_note(connection, _NOTE, found.model_dump() | {"key": key})
+
+
+def read_depths(connection: Connection, settings: Settings) -> Depths:
+    if settings.depth.model is None:
+        return Depths(problem="no depths: set depth.model to a CSV of layers")
+    note = runtime.read_note(connection, _NOTE)
+    return Depths.model_validate(note.value) if note else Depths(problem="no depths yet: they take some seconds")
+
+
+def _band_depth(layers: Layers, band: str, hz: tuple[float, float]) -> BandDepth:
+    found = rayleigh_sensitivity(layers, hz)
+    lower, middle, upper = (float(f"{depth:.2g}") for depth in found.quartiles_km)
+    return BandDepth(
+        band=band,
+        phase_velocity_km_s=round(found.phase_velocity_km_s, 4),
+        quartiles_km=(lower, middle, upper),
+        depth_km=found.depth_km.round(4).tolist(),
+        sensitivity_per_km=found.per_km.round(5).tolist(),
+    )

@@ -1,0 +1,1 @@
+"""Where, and how deep, the rock has changed."""

@@ -1,0 +1,107 @@
+"""The Bayesian inversion for a map: m = C_m Gᵀ (G C_m Gᵀ + C_d)⁻¹ d, with C_m = σ²·e^(−distance/λ).
+
+Late coda has mostly wandered off the map. All that lies outside is one more unknown, after the cells; without it, a
+change everywhere would be blamed on the cells alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy  # its submodules load on first use
+
+from codawatch.science.arrays import Floats, Integers
+from codawatch.science.imaging.grid import Grid
+
+_ROWS_AT_ONCE = 32
+_NEWTON_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Image:
+    """One entry a cell. `error` is the posterior's; `noise` is the part of it that the data's errors cause."""
+
+    values: Floats
+    error: Floats
+    restitution: Floats
+    noise: Floats
+    coverage: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inverter:
+    """`design` is G for every measurement that may occur, as (measurement, cells and then the outside)."""
+
+    grid: Grid
+    design: Floats
+    deviation: float
+    length_km: float
+
+    def solve(self, rows: Integers, data: Floats, errors: Floats, non_negative: bool = False) -> Image:
+        """With the measurements that a day has."""
+        smoothed, covariance = self._smoothed[rows], self._covariance[np.ix_(rows, rows)] + np.diag(errors**2)
+        inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance), np.eye(len(rows)))
+        gain = (inverse @ smoothed)[:, :-1]
+        explained = np.einsum("ij,ij->j", gain, smoothed[:, :-1])
+        return Image(
+            values=self._non_negative(rows, data, errors)[:-1] if non_negative else data @ gain,
+            error=np.sqrt(np.maximum(self.deviation**2 - explained, 0)),
+            restitution=self.design[rows].sum(axis=1) @ gain,
+            noise=np.sqrt(errors**2 @ gain**2),
+        )
+
+    @cached_property
+    def _spectrum(self) -> Floats:
+        """C_m acts on a regular grid as a convolution, so it is never built."""
+        north, east = (np.abs(scipy.fft.fftfreq(n, 1 / n)) * self.grid.cell_km for n in self._padded)
+        spectrum: Floats = scipy.fft.rfft2(np.exp(-np.hypot(north[:, None], east) / self.length_km)).real
+        return spectrum
+
+    @property
+    def _padded(self) -> tuple[int, int]:
+        return scipy.fft.next_fast_len(2 * self.grid.rows), scipy.fft.next_fast_len(2 * self.grid.columns, real=True)
+
+    def _filtered(self, models: Floats, spectrum: Floats, scale: float) -> Floats:
+        grid, result = self.grid, np.array(models, float)
+        for first in range(0, len(models), _ROWS_AT_ONCE):
+            part = result[first : first + _ROWS_AT_ONCE]
+            transformed = scipy.fft.rfft2(part[:, :-1].reshape(-1, grid.rows, grid.columns), self._padded) * spectrum
+            part[:, :-1] = scipy.fft.irfft2(transformed, self._padded)[:, : grid.rows, : grid.columns].reshape(
+                len(part), -1
+            )
+        result *= scale
+        return result
+
+    @cached_property
+    def _smoothed(self) -> Floats:
+        return self._filtered(self.design, self._spectrum, self.deviation**2)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self._smoothed @ self.design.T
+
+    def _rooted(self, models: Floats) -> Floats:
+        return self._filtered(models, np.sqrt(np.maximum(self._spectrum, 0)), self.deviation)
+
+    @cached_property
+    def _rooted_design(self) -> Floats:
+        return self._rooted(self.design)
+
+    def _non_negative(self, rows: Integers, data: Floats, errors: Floats) -> Floats:
+        """m = √C_m·z with z ≥ 0, which keeps m ≥ 0. Newton's method on the dual problem finds which z are zero."""
+        design, target = self._rooted_design[rows] / errors[:, None], data / errors
+        dual, free = np.zeros(len(rows)), np.ones(design.shape[1], bool)
+
+        def cost(trial: Floats) -> float:
+            return float(trial @ trial / 2 + np.sum(np.maximum(trial @ design, 0) ** 2) / 2 - target @ trial)
+
+        for _ in range(_NEWTON_STEPS):
+            part = design[:, free]
+            step = scipy.linalg.solve(part @ part.T + np.eye(len(rows)), target, assume_a="pos") - dual
+            before = cost(dual)
+            dual = min((dual + step * share for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)), key=cost)
+            was_free, free = free, dual @ design > 0
+            if (was_free == free).all() or abs(before - cost(dual)) < 1e-7 * abs(before):
+                break
+        model: Floats = self._rooted(np.maximum(dual @ design, 0)[None])[0]
+        return np.maximum(model, 0)

@@ -1,0 +1,83 @@
+"""A square-celled grid on the ground, in kilometres east and north of its centre."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from codawatch.errors import ShapeError
+from codawatch.science.arrays import Floats
+from codawatch.science.geometry import EARTH_RADIUS_KM, Position
+
+MAX_CELLS = 20_000
+_KM_A_DEGREE = math.radians(EARTH_RADIUS_KM)
+_USUAL_CELLS = 1600
+_CELL_SIZES_KM = (0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells are numbered row by row from the south-west."""
+
+    latitude: float
+    longitude: float
+    cell_km: float
+    columns: int
+    rows: int
+
+    def __post_init__(self) -> None:
+        if self.size > MAX_CELLS:
+            raise ShapeError(f"the grid has {self.size:,} cells, and the limit is {MAX_CELLS:,}; raise maps.cell_km")
+
+    @classmethod
+    def around(cls, places: Sequence[Position], cell_km: float | None = None) -> Self:
+        """The places, and a margin of a third of their extent."""
+        first = cls(*places[0], 1, 1, 1)
+        points = np.array([first.project(place) for place in places])
+        low, high = points.min(axis=0), points.max(axis=0)
+        extent = high - low + 2 * max(float((high - low).max()) / 3, 2)
+        fitting = (size for size in _CELL_SIZES_KM if extent.prod() / size**2 <= _USUAL_CELLS)
+        cell_km = cell_km or next(fitting, _CELL_SIZES_KM[-1])
+        latitude, longitude = first.unproject(*((low + high) / 2))
+        columns, rows = (math.ceil(length / cell_km) for length in extent)
+        return cls(round(float(latitude), 6), round(float(longitude), 6), cell_km, columns, rows)
+
+    @property
+    def size(self) -> int:
+        return self.columns * self.rows
+
+    @cached_property
+    def centres(self) -> Floats:
+        """As (cell, east and north)."""
+        east, north = ((np.arange(count) - (count - 1) / 2) * self.cell_km for count in (self.columns, self.rows))
+        return np.stack(np.meshgrid(east, north), axis=-1).reshape(-1, 2)
+
+    def project(self, place: Position) -> Floats:
+        """The short way round, so that a network may straddle the 180° meridian."""
+        across = (place[1] - self.longitude + 180) % 360 - 180
+        east, north = across * math.cos(math.radians(self.latitude)), place[0] - self.latitude
+        return np.array([east * _KM_A_DEGREE, north * _KM_A_DEGREE])
+
+    def unproject(self, east_km: Any, north_km: Any) -> tuple[Any, Any]:
+        longitude = self.longitude + east_km / _KM_A_DEGREE / math.cos(math.radians(self.latitude))
+        return self.latitude + north_km / _KM_A_DEGREE, (longitude + 180) % 360 - 180
+
+    def deposit(self, east_km: Floats, north_km: Floats, masses: Floats) -> Floats:
+        """The mass in each cell. A point is shared among the four nearest, which smooths over where points fall."""
+        x = east_km.ravel() / self.cell_km + (self.columns + 1) / 2
+        y = north_km.ravel() / self.cell_km + (self.rows + 1) / 2
+        near = (x > 0) & (x < self.columns + 1) & (y > 0) & (y < self.rows + 1)
+        (dx, x), (dy, y), masses = np.modf(x[near]), np.modf(y[near]), masses.ravel()[near]
+        width, total = self.columns + 2, np.zeros((self.rows + 2) * (self.columns + 2))
+        corner = (y * width + x).astype(np.intp)
+        for shift, share in (
+            (0, (1 - dx) * (1 - dy)),
+            (1, dx * (1 - dy)),
+            (width, (1 - dx) * dy),
+            (width + 1, dx * dy),
+        ):
+            total += np.bincount(corner + shift, masses * share, len(total))
+        return total.reshape(-1, width)[1:-1, 1:-1].ravel()

@@ -1,0 +1,82 @@
+"""dv/v and decorrelation in moving windows along the coda."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from codawatch.science.arrays import Floats
+from codawatch.science.velocity.coda import Coda
+from codawatch.science.velocity.stretching import peak, stretched_copies, trial_stretches
+
+# What no measurement is better than: the kernels themselves are only a model.
+_LEAST_DVV_ERROR_PERCENT = 0.002
+_LEAST_DECORRELATION_ERROR = 0.005
+
+
+@dataclass(frozen=True)
+class Lapses:
+    """One entry a window. `decorrelation` is what noise does not explain, so it can be negative."""
+
+    dvv_percent: Floats
+    dvv_error_percent: Floats
+    cc: Floats
+    decorrelation: Floats
+    decorrelation_error: Floats
+
+
+def moving_windows(coda_s: tuple[float, float], window_s: float, step_s: float) -> list[tuple[float, float]]:
+    start_s, end_s = coda_s
+    length_s = min(window_s, end_s - start_s)
+    count = int((end_s - start_s - length_s) / step_s + 1e-9) + 1
+    return [(start_s + number * step_s, start_s + number * step_s + length_s) for number in range(count)]
+
+
+class LapseMeter:
+    """Against the stack of some days, whose scatter also tells how much decorrelation is mere noise."""
+
+    def __init__(self, days: Floats, weights: Floats, coda: Coda, windows: list[tuple[float, float]]) -> None:
+        self._coda, self._trials, self._weight = coda, trial_stretches(coda), float(weights.sum())
+        lags = np.abs(coda.lag_s.ravel())
+        self._masks = np.array([(lags >= start) & (lags <= end) for start, end in windows], np.float32).T
+        self._copies = stretched_copies(coda.continuous((weights @ days / self._weight)[None]), coda)
+        self._norms = np.sqrt(self._copies**2 @ self._masks) + 1e-30
+        self._freedom = 2 * (coda.band_hz[1] - coda.band_hz[0]) * coda.step_s * np.maximum(self._masks.sum(axis=0), 1)
+        self._noise = self._noise_ratio(days, weights) if len(days) > 1 else None
+
+    @property
+    def knows_noise(self) -> bool:
+        return self._noise is not None
+
+    def _noise_ratio(self, days: Floats, weights: Floats) -> Floats:
+        """Noise power over signal power in each window, for a stack of weight 1."""
+        rows = self._coda.window(days).reshape(len(days), -1)
+        rows *= np.abs(days - days.mean(axis=1, keepdims=True)).max(axis=1, keepdims=True)  # undo the window's scaling
+        mean = weights @ rows / self._weight
+        noise = weights @ (rows - mean) ** 2 @ self._masks / (len(days) - 1)
+        power = mean**2 @ self._masks
+        ratio: Floats = noise / np.maximum(power - noise / self._weight, 0.05 * power + 1e-300)
+        return ratio
+
+    def measure(self, correlation: Floats, weight: float) -> Lapses:
+        current = self._coda.window(correlation[None]).ravel().astype(np.float32)
+        masked = current[:, None] * self._masks
+        by_trial = (self._copies @ masked / self._norms / (np.linalg.norm(masked, axis=0) + 1e-30)).T
+        stretch, cc = peak(by_trial, self._trials)
+        best, rows = np.clip(by_trial.argmax(axis=1), 1, len(self._trials) - 2), np.arange(len(cc))
+        bend = 2 * by_trial[rows, best] - by_trial[rows, best - 1] - by_trial[rows, best + 1]
+        sure = np.clip(cc, 0.01, 1)
+        curvature = np.maximum(bend, 1e-9) / (self._trials[1] - self._trials[0]) ** 2
+        error = 100 * np.sqrt((1 - sure**2) / (self._freedom * curvature * sure))
+        quiet = (
+            np.ones(len(cc))
+            if self._noise is None
+            else ((1 + self._noise / weight) * (1 + self._noise / self._weight)) ** -0.5
+        )
+        spread = 1.3 * (1 - np.minimum(sure, quiet) ** 2) / np.sqrt(self._freedom) / quiet
+        return Lapses(
+            100 * stretch,
+            np.hypot(error, _LEAST_DVV_ERROR_PERCENT),
+            cc,
+            1 - cc / quiet,
+            np.hypot(spread, _LEAST_DECORRELATION_ERROR),
+        )
