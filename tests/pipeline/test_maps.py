@@ -54,7 +54,7 @@ def test_scattering_is_placed_and_never_negative(config):
 
 def test_a_uniform_change_comes_back_uniform(config, tmp_path):
     _, values, *_ = cells(anomaly_site(tmp_path, SCENES[2:3], cc=0.9999, mapped=False), day(BASELINE_DAYS))
-    assert np.percentile(values, [5, 50, 95]) == pytest.approx([-0.3] * 3, rel=0.25)
+    assert np.percentile(values, [5, 50, 95]) == pytest.approx([-0.3] * 3, rel=0.05)
     _, values, errors, _ = cells(config, UNIFORM)
     assert np.mean(np.abs(values + 0.3) < errors) > 0.9
     assert "no place stands out" in codawatch("export", "map", "--date", UNIFORM, "--config", config).err

@@ -87,7 +87,7 @@ def anomaly_site(folder, scenes, database_url=None, count=7, crater=CRATER, seed
 
 
 def random_walk(grid, a, b, time_s, medium, walkers=400_000, radius_km=0.8, seed=0):
-    """Of the walkers that leave `a` and are near `b` at `time_s`: where they scattered, and where they spent their time.
+    """Of the walkers that leave `a` and are near `b` at `time_s`: where they scattered, and where they spent time.
 
     Both are in seconds for each cell; a scattering counts for one mean free time.
     """

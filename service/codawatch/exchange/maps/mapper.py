@@ -122,7 +122,7 @@ class Mapper:
         kernels = cached_kernels(self._settings.cache_dir, grid, medium, paths)
         shares, length_km = kernels / kernels.sum(axis=1, keepdims=True), options.correlation_length_km
         return {
-            "dvv": Inverter(grid, shares, options.prior_dvv_percent, length_km),
+            "dvv": Inverter(grid, shares, options.prior_dvv_percent, length_km, common_level=True),
             "scattering": Inverter(grid, options.speed_km_s / 2 * kernels, options.prior_scattering_per_km, length_km),
         }
 

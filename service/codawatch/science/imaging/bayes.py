@@ -15,6 +15,7 @@ from codawatch.science.imaging.grid import Grid
 
 _ROWS_AT_ONCE = 32
 _NEWTON_STEPS = 30
+_LEVEL_DEVIATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Inverter:
     design: Floats
     deviation: float
     length_km: float
+    common_level: bool = False
 
     def solve(self, rows: Integers, data: Floats, errors: Floats, non_negative: bool = False) -> Image:
         """With the measurements that a day has."""
@@ -43,12 +45,15 @@ class Inverter:
         inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance), np.eye(len(rows)))
         gain = (inverse @ smoothed)[:, :-1]
         explained = np.einsum("ij,ij->j", gain, smoothed[:, :-1])
-        return Image(
-            values=self._non_negative(rows, data, errors)[:-1] if non_negative else data @ gain,
-            error=np.sqrt(np.maximum(self.deviation**2 - explained, 0)),
-            restitution=self.design[rows].sum(axis=1) @ gain,
-            noise=np.sqrt(errors**2 @ gain**2),
-        )
+        variance, sums = np.maximum(self.deviation**2 - explained, 0), self.design[rows].sum(axis=1)
+        restitution = sums @ gain
+        if self.common_level:
+            # The level that fits best takes over from the prior's zero, as far as a cell is not restituted.
+            level_variance = 1 / (sums @ inverse @ sums + 1 / (_LEVEL_DEVIATIONS * self.deviation) ** 2)
+            gain += np.outer(level_variance * inverse @ sums, 1 - restitution)
+            variance += level_variance * (1 - restitution) ** 2
+        values = self._non_negative(rows, data, errors)[:-1] if non_negative else data @ gain
+        return Image(values, np.sqrt(variance), restitution, np.sqrt(errors**2 @ gain**2))
 
     @cached_property
     def _spectrum(self) -> Floats:

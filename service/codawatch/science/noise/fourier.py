@@ -26,4 +26,4 @@ def fast_length(least: int) -> int:
     """The next length with no prime factor above 5."""
     bits = least.bit_length() + 1
     odd = (3**threes * 5**fives for threes in range(bits) for fives in range(bits))
-    return min(part << (-(-least // part) - 1).bit_length() for part in odd)
+    return int(min(part << (-(-least // part) - 1).bit_length() for part in odd))
