@@ -98,22 +98,23 @@ def placing(folder):
 
 
 def checkerboard(folder):
-    def board(points):
-        return np.sign(np.sin(np.pi * points[:, 0] / 4) * np.sin(np.pi * points[:, 1] / 4))
+    def board(side_km):
+        return lambda points: np.sign(np.sin(np.pi * points / side_km).prod(axis=1))
 
-    config = anomaly_site(
-        folder / "board", [(board, 0.5, 0)], count=8, mapped=False, maps={"size_km": [16, 16], "cell_km": 0.5}
-    )
-    settings, (found,) = maps_of(config, [(0, "dvv", "transport")])
-    stations, figure = {f"S{n}": km for n, km in enumerate(STATIONS_KM)}, Figure((9, 4.2), layout="constrained")
-    panels = {
-        "Simulated: ±0.5 %": 0.5 * board(found.grid.centres),
-        "Recovered; grey is unresolved": found.masked(settings, found.image.values),
-    }
-    for axes, (title, values) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        image = draw_scene(axes, Scene(values.reshape(32, 32), 0.5, "", True, CRATER, stations, least_limit=0.8))
+    sides, grid = (8, 4), {"size_km": [16, 16], "cell_km": 0.5}
+    config = anomaly_site(folder / "board", [(board(km), 1, 0) for km in sides], count=8, mapped=False, maps=grid)
+    settings, found = maps_of(config, [(0, "dvv", "transport"), (1, "dvv", "transport")])
+    stations, figure = {f"S{n}": km for n, km in enumerate(STATIONS_KM)}, Figure((9, 8), layout="constrained")
+    panels = {}
+    for side_km, one in zip(sides, found, strict=True):
+        truth, resolved = board(side_km)(one.grid.centres), one.resolved(settings)
+        likeness = np.corrcoef(truth[resolved], one.image.values[resolved])[0, 1]
+        panels[f"Simulated: squares of {side_km} km"] = truth
+        panels[f"Recovered from {side_km} km: r = {likeness:.2f}"] = one.masked(settings, one.image.values)
+    for axes, (title, values) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
+        image = draw_scene(axes, Scene(values.reshape(32, 32), 0.5, "", True, CRATER, stations, least_limit=1.2))
         axes.set_title(title)
-    figure.colorbar(image, ax=figure.axes, label="dv/v (%)", shrink=0.9)
+    figure.colorbar(image, ax=figure.axes, label="dv/v (%); grey is unresolved", shrink=0.6)
     figure.savefig(Path(__file__).parents[1] / "docs" / "checkerboard.png", dpi=90)
 
 
