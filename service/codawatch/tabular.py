@@ -48,6 +48,8 @@ _TIME = re.compile(
     r" ?(?P<half>[ap]m)?)?"
     r" ?(?:z|utc|gmt)?(?: ?(?P<sign>[+-])(?P<zone_hour>[01]\d)(?::?(?P<zone_minute>[0-5]\d))?)?"
 )
+# A spreadsheet's error in the first cell also starts with '#', and must not hide its row.
+_COMMENT = re.compile(r'\s*"?#(?!N/A|¡?[A-ZÀ-Þ/0]+[!?]|#+"?[,;\t|])')
 _WRITE_ISO = "write times as 2024-03-09 or 2024-03-09T11:30:00Z"
 
 
@@ -261,13 +263,14 @@ def _find_header(
     if not candidates:
         raise InputError(f"{name} is empty")
 
-    def merit(candidate: tuple[int, str, tuple[str, ...]]) -> tuple[int, bool, int, int, int]:
+    def merit(candidate: tuple[int, str, tuple[str, ...]]) -> tuple[int, bool, int, int, bool, int]:
         number, separator, cells = candidate
         places = _places(cells, columns)
         # Words with spaces between them, or after '#', are a title unless nothing else fits.
-        like_table = separator != " " and len(cells) > 1 and not lines[number - 1].lstrip().startswith("#")
+        delimited = separator != " " and len(cells) > 1
+        like_table = delimited and not lines[number - 1].lstrip().startswith("#")
         width = 0 if separator == " " and not places else len(cells)
-        return sum(column in places for column in required), like_table, len(places), -number, width
+        return sum(column in places for column in required), like_table, len(places), -number, delimited, width
 
     number, separator, cells = max(candidates, key=merit)
     missing = [column for column in required if column not in _places(cells, columns)]
@@ -294,7 +297,7 @@ def _body(
     lines: Sequence[str], header_line: int, separator: str, headers: tuple[str, ...], name: str
 ) -> Iterator[tuple[int, tuple[str, ...]]]:
     # Comments are blanked, not removed, so that the line numbers stay true.
-    kept = ("" if re.match(r'\s*"?#(?!N/A)', line) else _spaced(line, separator) for line in lines[header_line:])
+    kept = ("" if _COMMENT.match(line) else _spaced(line, separator) for line in lines[header_line:])
     reader = csv.reader(io.StringIO("\n".join(kept) + "\n\n"), delimiter=separator, skipinitialspace=True)
     number, width = header_line + 1, len(headers)
     open_quote = "a quotation mark is never closed; close or remove it"

@@ -1,5 +1,6 @@
 """Each band's depth sensitivity, from the user's layered model."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from codawatch.tabular import Table, read_file_table
 
 _NOTE = "depths"
 _MOST_LAYERS = 200
+_THOUSANDTHS = re.compile(r"[(\[] ?(m|meters|metres|m/s|kg/m.{1,2}) ?[)\]]", re.IGNORECASE)
 _COLUMNS = {
     "vs_km_s": ("vs",),
     "vp_km_s": ("vp",),
@@ -44,7 +46,7 @@ def read_layers(path: Path) -> Layers:
     if not 0 < len(table) <= _MOST_LAYERS:
         raise InputError(f"{path.name} has {len(table)} layers; give from 1 to {_MOST_LAYERS}")
     vs = _column(table, "vs_km_s", 0.03, 8, "km/s")
-    vp = _column(table, "vp_km_s", 0.05, 15, "km/s") if "vp_km_s" in table else vs * np.sqrt(3)
+    vp = _column(table, "vp_km_s", 0.05, 15, "km/s") if _is_given(table, "vp_km_s") else vs * np.sqrt(3)
     for row in np.flatnonzero(vp < 1.2 * vs).tolist():
         raise table.error(row, "vp_km_s", "must be at least 1.2 times Vs; are the columns swapped?")
     if "top_km" in table:
@@ -55,12 +57,19 @@ def read_layers(path: Path) -> Layers:
         raise InputError(f"{path.name} needs a column top_km or thickness_km")
     for row in np.flatnonzero(np.diff(tops) <= 0).tolist():
         raise table.error(row + 1, "vs_km_s", "is in a layer that lies no deeper than the one before")
-    density = _column(table, "density_g_cm3", 0.5, 6, "g/cm³") if "density_g_cm3" in table else np.full(len(vs), 2.6)
+    density = (
+        _column(table, "density_g_cm3", 0.5, 6, "g/cm³") if _is_given(table, "density_g_cm3") else np.full(len(vs), 2.6)
+    )
     return Layers(tops - tops[0], vp, vs, density)
 
 
+def _is_given(table: Table, name: str) -> bool:
+    return name in table and not table.is_blank(name)
+
+
 def _column(table: Table, name: str, low: float, high: float, unit: str, count: int | None = None) -> np.ndarray:
-    values = table.numbers(name)[:count]
+    scale = 1000 if _THOUSANDTHS.search(table.header(name)) else 1
+    values = [value and value / scale for value in table.numbers(name)[:count]]
     for row, value in enumerate(values):
         if value is None or not low <= value <= high:
             raise table.error(row, name, f"must be from {low:g} to {high:g} {unit}")
