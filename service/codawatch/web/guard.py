@@ -18,7 +18,7 @@ LARGEST_UPLOAD = 32 << 20
 LONGEST_QUERY = 16 << 10
 
 _ALWAYS_OPEN = ("/healthz", "/readyz")
-_UPLOADS = ("/api/v1/observations",)
+_UPLOADS = ("/api/v1/observations", "/api/v1/earthquakes")
 
 
 class Guard:

@@ -1,0 +1,1 @@
+"""Earthquake catalogues: reading them, storing them once, and what they add up to."""

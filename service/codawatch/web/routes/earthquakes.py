@@ -1,0 +1,93 @@
+"""The earthquake catalogue."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel
+
+from codawatch.errors import NoDataError
+from codawatch.exchange.earthquakes import merge, rows
+from codawatch.exchange.earthquakes.files import read_catalog
+from codawatch.exchange.earthquakes.report import CatalogImport, report
+from codawatch.store.earthquakes import between
+from codawatch.web.access import Writer
+from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Problem, Within, refuse_too_many, table
+
+router = APIRouter(prefix="/api/v1", tags=["earthquakes"])
+
+_TOO_LARGE: dict[int | str, dict[str, Any]] = {413: {"model": Problem}}
+_MEDIA = {kind: {"schema": {"type": "string"}} for kind in ("text/csv", "text/plain", "application/xml")}
+_DAILY = (
+    f"Each whole day that has a near or distal earthquake. The moment is summed from `from` on. {rows.CAVEAT} "
+    "Answers 404 if the settings do not place the crater."
+)
+
+
+class DeletedEarthquakes(BaseModel):
+    removed: int
+
+
+@router.get("/earthquakes", response_model=list[rows.EarthquakeRow], responses=CSV_TOO)
+def earthquakes(
+    context: Context,
+    period: Within,
+    zone: Annotated[rows.Zone | Literal[""], Query(description="Every zone, if empty")] = "",
+    max_points: Annotated[int | None, Query(ge=1, le=MAX_ROWS, description="Keeps the largest")] = None,
+    kind: Format = "json",
+) -> Response:
+    """The imported earthquakes, sorted by time."""
+    with context.database.read() as connection:
+        events = between(connection, period.start, period.end)
+    if zone:
+        events = rows.in_zones(events, context.settings, zone)
+    if max_points:
+        events = rows.largest(events, max_points)
+    refuse_too_many(len(events))
+    return table(rows.EarthquakeRow, rows.earthquake_rows(events, context.settings), kind)
+
+
+@router.get("/earthquakes/daily", response_model=list[rows.DailyEarthquakes], responses=CSV_TOO, description=_DAILY)
+def daily_earthquakes(context: Context, period: Within, kind: Format = "json") -> Response:
+    with context.database.read() as connection:
+        events = between(connection, *rows.whole_days(period.first, period.last))
+    return table(rows.DailyEarthquakes, rows.daily_rows(events, context.settings), kind)
+
+
+@router.post(
+    "/earthquakes",
+    status_code=201,
+    responses=_TOO_LARGE,
+    openapi_extra={"requestBody": {"required": True, "content": _MEDIA}},
+)
+async def upload_catalog(
+    context: Context,
+    who: Writer,
+    request: Request,
+    replace: Annotated[bool, Query(description="Drop the stored ones of the file's period that it lacks")] = False,
+    dry_run: Annotated[bool, Query(description="Store nothing")] = False,
+) -> CatalogImport:
+    """Imports the QuakeML, FDSN text or CSV in the body, whole or not at all. Known earthquakes are updated."""
+    data = await request.body()
+
+    def work() -> CatalogImport:
+        catalog = read_catalog(data, "the upload")
+        with context.database.read() if dry_run else context.database.write() as connection:
+            changes = merge.plan(connection, catalog, replace)
+            if not dry_run:
+                merge.apply(connection, changes, who)
+        try:
+            return report(catalog, changes, context.settings)
+        except NoDataError as error:
+            raise HTTPException(400, str(error)) from None
+
+    return await run_in_threadpool(work)
+
+
+@router.delete("/earthquakes")
+def delete_earthquakes(context: Context, who: Writer, period: Within) -> DeletedEarthquakes:
+    """Removes the earthquakes of a period; both `from` and `to` are required."""
+    if not (period.start and period.end):
+        raise HTTPException(400, "give both `from` and `to`")
+    with context.database.write() as connection:
+        return DeletedEarthquakes(removed=merge.delete(connection, period.start, period.end, who))
