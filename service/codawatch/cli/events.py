@@ -1,0 +1,111 @@
+"""`codawatch export events`, `families`, `event-counts` and `family-dvv`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened
+from codawatch.cli.output import Format, Output, TextFormat, write_rows
+from codawatch.errors import NoDataError, UnknownNameError
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from codawatch.config import Settings
+    from codawatch.exchange.events import EventQuery
+
+Channels = Annotated[
+    str | None, typer.Option("--channel", metavar="ID", help="Such as AV.REF..EHZ; patterns and commas work.")
+]
+Family = Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="ID", help="See `export families`.")]
+
+
+def register(export: typer.Typer, imports: typer.Typer) -> None:
+    for command in (events, families, event_counts, family_dvv):
+        export.command()(command)
+
+
+def events(
+    config: Config = DEFAULT_CONFIG,
+    channel: Channels = None,
+    family: Family = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """Triggered earthquakes, each with its family."""
+    from codawatch.exchange.events import EventRow, event_rows
+
+    with _asking(config, channel, family, first, last) as asked:
+        write_rows(EventRow, event_rows(*asked), kind, output, "no event was found for that selection")
+
+
+def families(
+    config: Config = DEFAULT_CONFIG,
+    channel: Channels = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """Families of repeating earthquakes, largest first."""
+    from codawatch.exchange.events import FamilyRow, family_rows
+
+    with _asking(config, channel, None, first, last) as asked:
+        write_rows(FamilyRow, family_rows(*asked), kind, output, "no family was found for that selection")
+
+
+def event_counts(
+    config: Config = DEFAULT_CONFIG,
+    channel: Channels = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """Events, repeaters and new families a day."""
+    from codawatch.exchange.events import EventCountRow, count_rows
+
+    with _asking(config, channel, None, first, last) as asked:
+        write_rows(EventCountRow, count_rows(*asked), kind, output, "none of those days was searched for events")
+
+
+def family_dvv(
+    config: Config = DEFAULT_CONFIG,
+    channel: Channels = None,
+    family: Family = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    kind: Format = TextFormat.CSV,
+    output: Output = None,
+) -> None:
+    """dv/v from the codas of long-lived families."""
+    from codawatch.exchange.events import FamilyDvvRow, dvv_rows
+
+    why = "no family in that selection has lasted events.long_lived_days and has codas that correlate"
+    with _asking(config, channel, family, first, last) as asked:
+        write_rows(FamilyDvvRow, dvv_rows(*asked), kind, output, why)
+
+
+@contextmanager
+def _asking(
+    config: Path, channel: str | None, family: int | None, first: date | None, last: date | None
+) -> Iterator[tuple["Connection", "Settings", "EventQuery"]]:
+    from codawatch.exchange.events import EventQuery, chosen_streams
+    from codawatch.identity import listing
+
+    first, last = day_range(first, last)
+    query = EventQuery(channel, family, datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC))
+    with opened(config) as (settings, database), database.read() as connection:
+        if settings.events is None:
+            raise NoDataError(f"{config} has no [events] table; add one, and run `codawatch backfill`")
+        if not (searched := [stream.channel for stream in chosen_streams(connection, settings, EventQuery())]):
+            raise NoDataError("no events for these settings: `codawatch backfill` or `codawatch run` finds them")
+        if not any(map(query.wants, searched)):
+            raise UnknownNameError(f"no channel matches {channel!r}; those searched are {listing(searched)}")
+        yield connection, settings, query

@@ -1,0 +1,85 @@
+"""Earthquakes that the trigger found, their families, and dv/v from the families' codas."""
+
+from itertools import islice
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path, Query, Response
+
+from codawatch.exchange import events
+from codawatch.exchange.events import (
+    LARGEST_ID,
+    EventCountRow,
+    EventQuery,
+    EventRow,
+    FamilyDvvRow,
+    FamilyRow,
+    FamilyWaveforms,
+)
+from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, MaxPoints, Within, refuse_too_many, table
+
+router = APIRouter(prefix="/api/v1", tags=["events"])
+
+Channels = Annotated[str | None, Query(max_length=4000, description="Names or patterns, with commas between")]
+Family = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
+
+
+@router.get("/events", response_model=list[EventRow], responses=CSV_TOO)
+def event_list(
+    context: Context, period: Within, channel: Channels = None, family: Family = None, kind: Format = "json"
+) -> Response:
+    """Sorted by channel and time. An event with no match has no family."""
+    query = EventQuery(channel, family, period.start, period.end)
+    with context.database.read() as connection:
+        refuse_too_many(events.count_events(connection, context.settings, query))
+        return table(EventRow, events.event_rows(connection, context.settings, query), kind)
+
+
+@router.get("/events/daily", response_model=list[EventCountRow], responses=CSV_TOO)
+def daily_counts(context: Context, period: Within, channel: Channels = None, kind: Format = "json") -> Response:
+    """One row for each channel and day that was searched."""
+    query = EventQuery(channel, None, period.start, period.end)
+    with context.database.read() as connection:
+        rows = list(events.count_rows(connection, context.settings, query))
+    refuse_too_many(len(rows))
+    return table(EventCountRow, rows, kind)
+
+
+@router.get("/families", response_model=list[FamilyRow], responses=CSV_TOO)
+def family_list(
+    context: Context,
+    period: Within,
+    channel: Channels = None,
+    limit: Annotated[int, Query(ge=1, le=MAX_ROWS)] = 100,
+    kind: Format = "json",
+) -> Response:
+    """The families whose life overlaps the period, largest first."""
+    query = EventQuery(channel, None, period.start, period.end)
+    with context.database.read() as connection:
+        return table(FamilyRow, events.family_rows(connection, context.settings, query, limit), kind)
+
+
+@router.get("/families/{family}")
+def family_waveforms(context: Context, family: Annotated[int, Path(ge=0, le=LARGEST_ID)]) -> FamilyWaveforms:
+    """A family's core event, its stack, and the stack's spectrum."""
+    with context.database.read() as connection:
+        return events.family_waveforms(connection, context.settings, family)
+
+
+@router.get("/dvv/families", response_model=list[FamilyDvvRow], responses=CSV_TOO)
+def family_dvv(
+    context: Context,
+    period: Within,
+    channel: Channels = None,
+    family: Family = None,
+    max_points: MaxPoints = None,
+    kind: Format = "json",
+) -> Response:
+    """dv/v of each long-lived family's members against its first event."""
+    query = EventQuery(channel, family, period.start, period.end)
+    with context.database.read() as connection:
+        rows = list(islice(events.dvv_rows(connection, context.settings, query, max_points), MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise HTTPException(
+            400, f"that is over the limit of {MAX_ROWS:,} rows; narrow the request, or use `codawatch export`"
+        )
+    return table(FamilyDvvRow, rows, kind)
