@@ -1,7 +1,7 @@
 """Alembic's entry point. Codawatch hands it an open connection; see docs/architecture.md."""
 
 from alembic import context
-from codawatch.store.tables import metadata
+from codawatch.store.schema import metadata
 
 context.configure(
     connection=context.config.attributes["connection"],

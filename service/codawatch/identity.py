@@ -1,5 +1,7 @@
 """The names of things: channels, bands and series."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -122,3 +124,10 @@ def listing(names: Iterable[object], limit: int = 40) -> str:
     ordered = sorted({str(name) for name in names})
     more = f" and {len(ordered) - limit} more" if len(ordered) > limit else ""
     return ", ".join(ordered[:limit]) + more if ordered else "none"
+
+
+def says_eruption(text: str) -> bool:
+    """Not "pre-eruptive swarm" or "failed eruption"."""
+    words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+    denied = re.search(r"\b(no|non|not|pre|post|inter|failed|aborted|without|before|after) (an |the )?[eé]rup", words)
+    return not denied and re.search(r"\b[eé]rup", words) is not None

@@ -8,7 +8,7 @@ from alembic.script import ScriptDirectory
 from codawatch.config.recipes import Recipe
 from codawatch.errors import StoreError
 from codawatch.identity import Series
-from codawatch.store import correlations, progress, runtime, tables
+from codawatch.store import correlations, progress, runtime, schema
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
 from codawatch.store.migrate import HEAD, alembic_config
@@ -19,7 +19,7 @@ from tests.support.processes import free_port
 
 def test_the_migrations_give_the_tables_that_the_code_expects(database_url):
     with Database.open(database_url) as database, database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
         assert ScriptDirectory.from_config(alembic_config(connection)).get_current_head() == HEAD
 
 

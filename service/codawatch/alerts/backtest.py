@@ -7,8 +7,11 @@ from pydantic import BaseModel, Field
 
 from codawatch.alerts.curves import Curve
 from codawatch.alerts.episodes import advance
+from codawatch.alerts.loudness import Reports
+from codawatch.alerts.technical import IMPLAUSIBLE_RSAM
 from codawatch.config.alerting import Rule
 from codawatch.errors import NoDataError
+from codawatch.store.episodes import TECHNICAL
 
 LEAD_WINDOW_DAYS = 60
 _AFTERMATH = dt.timedelta(30)
@@ -48,6 +51,7 @@ def backtest(
     curves_of: Callable[[Rule], Iterable[Curve]],
     eruptions: Sequence[Eruption] = (),
     window_days: int = LEAD_WINDOW_DAYS,
+    junk: Reports | None = None,
 ) -> Backtest:
     rows, every = [], set[dt.date]()
     for rule in rules:
@@ -58,11 +62,24 @@ def backtest(
             every |= days
     if not every:
         raise NoDataError("there is no history for these rules to run over")
+    rows += _data_alerts(junk or {})
     rows.sort(key=lambda row: (row.start, row.rule))
     first, last = min(every), max(every)
     levels = [level for level in ("warning", "watch") if any(rule.level == level for rule in rules)]
     scores = [_score(level, rows, eruptions, first, last, dt.timedelta(window_days)) for level in levels]
     return Backtest(first=first, last=last, episodes=rows, scores=scores)
+
+
+def _data_alerts(reports: Reports) -> list[BacktestRow]:
+    rows, running = [], dict[str, BacktestRow]()
+    for day, texts in reports.items():
+        for channel, text in texts.items():
+            if text and channel not in running:
+                running[channel] = BacktestRow(rule=IMPLAUSIBLE_RSAM, level=TECHNICAL, start=day, end=None)
+                rows.append(running[channel])
+            elif not text and channel in running:
+                running.pop(channel).end = day
+    return rows
 
 
 def _score(

@@ -1,6 +1,6 @@
 """The curves that rules look at."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -27,6 +27,11 @@ class Curve:
     points: list[Point]
     stations: frozenset[str] = frozenset()
     members: Callable[[date, date], Iterable["Curve"]] | None = None
+    # The stations past the threshold on each day, where the curve itself knows them.
+    witnesses: Mapping[date, list[str]] | None = None
+    # The days on which the rule's second condition is met, if it has one.
+    backed: frozenset[date] | None = None
+    lacking: int = 0  # days of history before it can have a point
 
     @cached_property
     def days(self) -> Integers:

@@ -11,11 +11,13 @@ ROCK = "rock"
 CLOCK = "clock"
 TREMOR = "tremor"
 EARTHQUAKE = "distant_earthquake"
+SWARM = "swarm"
 SENSOR = "sensor"
 UNCLEAR = "unclear"
 
 _LOUDER = 1.8
 _BROKEN_GAIN = 4.0
+_TREMOR_HOURS = 3
 _CC_JUMP = 0.1
 _HIGH_BAND_HZ = 1.0
 
@@ -44,7 +46,30 @@ def diagnose(evidence: Evidence) -> Diagnosis:
         Diagnosis(UNCLEAR, "no clear change in dv/v, and no fault found", list(_quiet_signs(evidence)))
     ]
     doubts = [*first.doubts, *(f"also possible: {other.summary}" for other in others), *_gaps(evidence)]
-    return Diagnosis(first.cause, first.summary, first.evidence, doubts, evidence.day.isoformat())
+    sudden = any(band.is_sudden and band.change_percent < 0 for band in moved)
+    facts = [*first.evidence, *(f"the catalogue has {quake}" for quake in evidence.earthquakes if sudden)]
+    summary = first.summary
+    if sudden and evidence.earthquakes and first.cause in (EARTHQUAKE, ROCK):
+        summary += f", following the {evidence.earthquakes[0]}"
+    return Diagnosis(first.cause, summary, facts, doubts, evidence.day.isoformat())
+
+
+def diagnose_seismicity(evidence: Evidence, counts_events: bool, stations: list[str]) -> Diagnosis:
+    """For an alert on RSAM or on earthquakes."""
+    moved = _changes([band for band in evidence.bands if band.is_significant])
+    facts = [*_tremor_hours(evidence), *(moved or ["dv/v has not moved"] * bool(evidence.bands))]
+    doubts = ["one station alone shows it, so it may be local noise or a fault"] * (len(stations) < 2)
+    doubts += [f"the catalogue has {quake}" for quake in evidence.earthquakes]
+    if counts_events:
+        return Diagnosis(SWARM, "a change in the local earthquakes", facts, doubts, evidence.day.isoformat())
+    return Diagnosis(TREMOR, "tremor or a swarm", facts, [*doubts, "a storm looks the same"], evidence.day.isoformat())
+
+
+def _tremor_hours(evidence: Evidence) -> list[str]:
+    """A fact, if most stations have had hours of it."""
+    hours = [found for found in evidence.tremor_hours.values() if found >= _TREMOR_HOURS]
+    most = 2 * len(hours) > len(evidence.tremor_hours)
+    return [f"RSAM shows {median(hours):.0f} hours of tremor at {len(hours)} stations"] if most else []
 
 
 def _changes(bands: list[BandChange]) -> list[str]:
@@ -84,11 +109,11 @@ def _sensor(evidence: Evidence) -> Iterator[tuple[Diagnosis, list[str]]]:
 def _tremor(evidence: Evidence) -> Iterator[Diagnosis]:
     loud = {station: ratio for station, ratio in evidence.amplitude_ratios.items() if ratio >= _LOUDER}
     fall = median(evidence.cc_falls.values() or [0])
-    if 2 * len(loud) > len(evidence.amplitude_ratios) and fall >= _CC_JUMP:
-        facts = [
-            f"the noise is {median(loud.values()):.1f} times the usual at {len(loud)} stations",
-            f"CC has fallen by {fall:.2f}",
-        ]
+    facts = _tremor_hours(evidence)
+    if 2 * len(loud) > len(evidence.amplitude_ratios):
+        facts.append(f"the noise is {median(loud.values()):.1f} times the usual at {len(loud)} stations")
+    if facts and fall >= _CC_JUMP:
+        facts.append(f"CC has fallen by {fall:.2f}")
         yield Diagnosis(
             TREMOR, "tremor or a storm has changed the noise", facts, ["tremor can itself be a sign of unrest"]
         )
@@ -117,6 +142,7 @@ def _rock(evidence: Evidence, moved: list[BandChange]) -> Iterator[Diagnosis]:
 
 
 def _quiet_signs(evidence: Evidence) -> Iterator[str]:
+    yield from _tremor_hours(evidence)
     if evidence.amplitude_ratios:
         yield f"the noise is {median(evidence.amplitude_ratios.values()):.1f} times the usual"
     if evidence.clocks and not any(clock.is_faulty for clock in evidence.clocks):

@@ -131,7 +131,7 @@ def _post(connection: Connection, settings: Settings, message: Message, audience
 def _plot(connection: Connection, settings: Settings, episode: Episode) -> bytes | None:
     name, first = episode.worst()[0], episode.last_day - timedelta(_PLOTTED_DAYS)
     rule = next((rule for rule in settings.rules if rule.name == episode.rule), None)
-    curves = Sources(connection, settings).curves(rule, episode.last_day) if rule else ()
+    curves = Sources(connection, settings, since=episode.start).curves(rule, episode.last_day) if rule else ()
     curve = next((curve for curve in curves if curve.name == name), None)
     if rule is None or curve is None:
         return None
@@ -144,7 +144,7 @@ def _plot(connection: Connection, settings: Settings, episode: Episode) -> bytes
         )
         thresholds: dict[date, float] = {day: verdict.threshold for day, verdict in judged.items()}
         label, unit = messages.label_and_unit(episode.metric)
-        heading = f"{messages.volcano_name(settings)}: {name} Hz"
+        heading = f"{messages.volcano_name(settings)}: {messages.curve_name(episode.metric, name)}"
         return alert_png(heading, f"{label} ({unit.strip()})" if unit else label, points, thresholds, episode.start)
     except Exception:  # a figure must never cost the message
         log.exception("could not draw alert %s", episode.id)

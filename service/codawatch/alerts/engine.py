@@ -8,15 +8,16 @@ from functools import cache
 from sqlalchemy import Connection
 
 from codawatch import times
-from codawatch.alerts.diagnosis import diagnose
+from codawatch.alerts.diagnosis import diagnose, diagnose_seismicity
 from codawatch.alerts.episodes import advance
-from codawatch.alerts.evidence import gather
+from codawatch.alerts.evidence import gather, gather_network
 from codawatch.alerts.instruments import judge_instruments
 from codawatch.alerts.signals import agreeing_stations
 from codawatch.alerts.sources import Sources
 from codawatch.alerts.standing import note_standing
 from codawatch.config import Settings
 from codawatch.config.alerting import Rule
+from codawatch.identity import Channel
 from codawatch.store.episodes import (
     OPEN,
     PENDING,
@@ -36,13 +37,26 @@ Locate = Callable[[str, date], str | None]
 
 def judge_days(connection: Connection, settings: Settings, days: Sequence[date], live: bool, locate: Locate) -> None:
     """Only what `live` data touches may notify."""
-    sources, locate = Sources(connection, settings), cache(locate)
     _close_orphans(connection, settings)
+    rules = [rule for rule in settings.rules if not rule.is_seismic]
+    judge_rules(connection, settings, Sources(connection, settings), rules, days, live, locate)
     if days:
-        for rule in settings.rules:
-            _judge_rule(connection, settings, sources, rule, days, live, locate)
         judge_instruments(connection, settings, min(days), live)
-    note_standing(connection, settings, sources)
+
+
+def judge_rules(
+    connection: Connection,
+    settings: Settings,
+    sources: Sources,
+    rules: Sequence[Rule],
+    days: Sequence[date],
+    live: bool,
+    locate: Locate,
+) -> None:
+    locate = cache(locate)
+    for rule in rules if days else ():
+        _judge_rule(connection, settings, sources, rule, days, live, locate)
+    note_standing(connection, settings, sources, rules)
 
 
 def _judge_rule(
@@ -80,7 +94,13 @@ def _explain(
     try:
         curve = next(curve for curve in sources.curves(rule) if curve.name == name)
         episode.stations = agreeing_stations(curve, day, rule.direction, subject["reach"])
-        episode.diagnosis = vars(diagnose(gather(connection, settings, sources, day)))
+        if rule.counts_events:
+            episode.stations = sorted({Channel.parse(channel).station_id for channel in episode.subjects})
+        if rule.quantity == "rsam" or rule.counts_events:
+            seen = gather_network(connection, settings, sources, day)
+            episode.diagnosis = vars(diagnose_seismicity(seen, rule.counts_events, episode.stations))
+        else:
+            episode.diagnosis = vars(diagnose(gather(connection, settings, sources, day)))
         if rule.quantity == "dvv" and rule.direction < 0:
             episode.diagnosis["place"] = locate(subject["band"], day)
     except (ArithmeticError, LookupError, StopIteration, TypeError, ValueError):

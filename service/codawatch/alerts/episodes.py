@@ -56,7 +56,7 @@ def _verdicts_by_day(rule: Rule, curves: Iterable[Curve], first: date, bands: di
         bands[curve.name], stations[curve.name] = curve.band, curve.stations
         for day, verdict in verdicts(rule, curve, first).items():
             days.setdefault(day, {})[curve.name] = verdict
-    if rule.series == EVERY_SERIES:
+    if rule.series == EVERY_SERIES or rule.counts_events:
         for today in days.values():
             holding = [name for name, verdict in today.items() if verdict.holds]
             if _stations_that_agree([stations[name] for name in holding]) < rule.min_stations:

@@ -1,7 +1,8 @@
 """What the store knows about one day, set against the weeks before it."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from statistics import median, median_low
 
@@ -15,7 +16,8 @@ from codawatch.alerts.sources import Sources
 from codawatch.config import Settings
 from codawatch.config.recipes import NETWORK, correlation_recipe
 from codawatch.identity import Band, Channel
-from codawatch.store import clocks, progress
+from codawatch.science.geometry import Position, distance_km
+from codawatch.store import amplitudes, clocks, earthquakes, progress
 from codawatch.store.clocks import ClockDay
 
 _PAST_DAYS = 28
@@ -40,25 +42,49 @@ class Evidence:
     amplitude_ratios: dict[str, float] = field(default_factory=dict)
     cc_falls: dict[str, float] = field(default_factory=dict)
     clocks: list[ClockDay] = field(default_factory=list)
+    tremor_hours: dict[str, float] = field(default_factory=dict)  # for each station
+    earthquakes: list[str] = field(default_factory=list)
+
+
+def gather_network(connection: Connection, settings: Settings, sources: Sources, day: date) -> Evidence:
+    """The part that is quick to read, however many series there are."""
+    first = day - timedelta(_PAST_DAYS)
+    network = [sources.curve(line, "dvv", first, day) for line in sources.combined if line.name == NETWORK]
+    tremor = sorted(amplitudes.tremor_hours(connection, day).items(), key=lambda item: item[1])
+    return Evidence(
+        day=day,
+        bands=[moved for curve in network if (moved := _band_change(curve, day))],
+        tremor_hours={Channel.parse(channel).station_id: hours for channel, hours in tremor},
+        earthquakes=_large_earthquakes(connection, settings.volcano.crater, day),
+    )
 
 
 def gather(connection: Connection, settings: Settings, sources: Sources, day: date) -> Evidence:
     first, recipe = day - timedelta(_PAST_DAYS), correlation_recipe(settings).key
-    network = [sources.curve(line, "dvv", first, day) for line in sources.combined if line.name == NETWORK]
     falls: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for line in sources.series:
         curve = sources.curve(line, "decorrelation", first, day)
         if (change := curve.change(day)) is not None:
             for station in curve.stations:
                 falls[station][line.band].append(change)
-    return Evidence(
-        day=day,
-        bands=[moved for curve in network if (moved := _band_change(curve, day))],
+    return replace(
+        gather_network(connection, settings, sources, day),
         amplitude_ratios=_amplitude_ratios(connection, recipe, first, day),
         # The smaller middle value: one faulty partner among two must not count against a station.
         cc_falls={station: max(map(median_low, bands.values())) for station, bands in falls.items()},
         clocks=clocks.read_clocks(connection, recipe, day, day),
     )
+
+
+def _large_earthquakes(connection: Connection, crater: Position | None, day: date) -> list[str]:
+    """Of that day and the one before. Large means M4 within 30 km, M5 at 100 km and M7 at 1,000 km."""
+    hours, found = times.hours_of(day), []
+    for one in earthquakes.between(connection, times.hour_start(hours.start - 24), times.hour_start(hours.stop), 4):
+        km = distance_km(crater, (one.latitude, one.longitude)) if crater else None
+        if (excess := (one.magnitude or 0) - 1 - 2 * math.log10(max(300 if km is None else km, 1))) >= 0:
+            where = [*([] if km is None else [f"{km:.0f} km away"]), *filter(None, [one.place[:80]])]
+            found.append((excess, ", ".join([f"M{one.magnitude:.1f} at {one.time:%Y-%m-%d %H:%M} UTC", *where])))
+    return [text for _, text in sorted(found, reverse=True)[:2]]
 
 
 def _band_change(curve: Curve, day: date) -> BandChange | None:

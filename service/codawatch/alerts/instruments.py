@@ -1,5 +1,6 @@
-"""Technical alerts for what the correlations reveal about the instruments."""
+"""Technical alerts for what the data reveals about the instruments."""
 
+from collections.abc import Iterable
 from datetime import date
 from itertools import groupby
 
@@ -7,6 +8,7 @@ from sqlalchemy import Connection
 
 from codawatch.alerts.diagnosis import diagnose
 from codawatch.alerts.evidence import Evidence
+from codawatch.alerts.loudness import Reports
 from codawatch.alerts.technical import CLOCK_ERROR, REVERSED_SENSOR, Fault, reconcile
 from codawatch.config import Settings
 from codawatch.config.recipes import correlation_recipe
@@ -19,14 +21,28 @@ def judge_instruments(connection: Connection, settings: Settings, first: date, l
     rows = clocks.read_clocks(connection, correlation_recipe(settings).key, first)
     outcome = "dv/v is corrected for it" if settings.dvv.correct_clocks else "dv/v is not corrected for it"
     for rule in (CLOCK_ERROR, REVERSED_SENSOR):
-        stored = find_episodes(connection, rule, kind=TECHNICAL)
-        # Days that an ended episode already covers are history, and must not raise it again.
-        settled = max((episode.end for episode in stored if episode.end), default=date.min)
-        watching = any(episode.is_open for episode in stored)
-        for day, states in groupby((row for row in rows if row.day > settled), key=lambda row: row.day):
-            found = {state.station: _fault(state, rule, outcome) for state in states}
-            if watching := watching or any(found.values()):
-                reconcile(connection, rule, found, day, live)
+        days = groupby(rows, key=lambda row: row.day)
+        faults = ((day, {state.station: _fault(state, rule, outcome) for state in states}) for day, states in days)
+        _judge_faults(connection, rule, faults, live)
+
+
+def judge_reports(connection: Connection, rule: str, reports: Reports, live: bool) -> None:
+    faults = (
+        (day, {name: Fault(text) if text else None for name, text in texts.items()}) for day, texts in reports.items()
+    )
+    _judge_faults(connection, rule, faults, live)
+
+
+def _judge_faults(
+    connection: Connection, rule: str, faults: Iterable[tuple[date, dict[str, Fault | None]]], live: bool
+) -> None:
+    stored = find_episodes(connection, rule, kind=TECHNICAL)
+    # Days that an ended episode already covers are history, and must not raise it again.
+    settled = max((episode.end for episode in stored if episode.end), default=date.min)
+    watching = any(episode.is_open for episode in stored)
+    for day, found in faults:
+        if day > settled and (watching := watching or any(found.values())):
+            reconcile(connection, rule, found, day, live)
 
 
 def _fault(state: ClockDay, rule: str, outcome: str) -> Fault | None:

@@ -1,9 +1,10 @@
 """The text of a notification. It must read on a phone, so what matters most comes first."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 from codawatch.config import Settings
+from codawatch.config.alerting import EventMetric
 from codawatch.identity import listing
 from codawatch.store.episodes import FIRING, RESOLVED, Episode
 
@@ -20,11 +21,20 @@ _LABELS = {
     "dvv_24h": ("dv/v of the last 24 h", " %"),
     "dvv_change": ("change in dv/v", " %"),
     "decorrelation_departure": ("decorrelation", ""),
+    "rsam": ("RSAM", ""),
+    "rsam_ratio": ("RSAM", " times the usual"),
+    "event_rate": ("earthquakes", " a day"),
+    "repeater_share": ("share of repeaters", ""),
+    "new_families": ("new families", " a day"),
 }
 
 
 def label_and_unit(metric: str) -> tuple[str, str]:
     return _LABELS.get(metric, (metric, ""))
+
+
+def curve_name(metric: str, name: str) -> str:
+    return name if metric in get_args(EventMetric) else f"{name} Hz"
 
 
 def volcano_name(settings: Settings) -> str:
@@ -84,4 +94,5 @@ def _reading(metric: str, name: str, reading: dict[str, Any]) -> str:
     error = "" if reading["error"] is None else f" ± {reading['error']:.3f}"
     threshold = reading.get("threshold")
     limit = "" if threshold is None else f", threshold {threshold:.3g}{unit}"
-    return f"{name} Hz: {label} {reading['value']:.3f}{error}{unit} on {reading['day']}{limit}"
+    value = format(reading["value"], ".3f" if metric.startswith(("dvv", "decorrelation")) else ".4g")
+    return f"{curve_name(metric, name)}: {label} {value}{error}{unit} on {reading['day']}{limit}"

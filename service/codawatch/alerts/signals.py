@@ -1,7 +1,8 @@
 """What a rule makes of one curve, day by day. No day's verdict depends on a later day."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -52,7 +53,8 @@ def verdicts(rule: Rule, curve: Curve, first: date = date.min) -> dict[date, Ver
         threshold = float(scale.thresholds[position])
         reach = abs(threshold - float(scale.quiet[position])) or 1.0
         severity = 1 + rule.direction * (point.value - threshold) / reach
-        breached = severity > 1 and _enough_stations(rule, curve, point.day, reach)
+        backed = curve.backed is None or point.day in curve.backed
+        breached = severity > 1 and backed and _enough_stations(rule, curve, point.day, reach)
         run = [*run, point.day] if breached else []
         calm = calm + 1 if severity <= let_go + 1e-9 else 0
         holds = len(run) >= rule.days and (not rule.confirm or previous > 0.5)
@@ -64,16 +66,24 @@ def verdicts(rule: Rule, curve: Curve, first: date = date.min) -> dict[date, Ver
     return found
 
 
+def backed_by(rule: Rule, curves: Iterable[Curve], others: Iterable[Curve]) -> Iterator[Curve]:
+    """The rule's curves, told on which days its second condition has lately held on any of `others`."""
+    held = {day for other in others for day, v in verdicts(rule.also or rule, other).items() if v.holds}
+    days = frozenset(day + timedelta(later) for day in held for later in range(rule.within_days + 1))
+    return (replace(curve, backed=days) for curve in curves)
+
+
 def days_lacking(rule: Rule, curve: Curve | None) -> int:
     """How many more daily values the rule needs before it can fire."""
     needed = MIN_HISTORY + 1 if rule.is_departure else rule.over_days + 1 if rule.metric == "dvv_change" else 1
-    return max(needed + max(rule.days - 1, int(rule.confirm)) - (len(curve.points) if curve else 0), 0)
+    held = len(curve.points) - curve.lacking if curve else 0
+    return max(needed + max(rule.days - 1, int(rule.confirm)) - held, 0)
 
 
 def agreeing_stations(curve: Curve, day: date, direction: int, reach: float) -> list[str]:
     """The stations at which most series have moved, from where they were weeks ago, by a third of `reach`."""
     if curve.members is None:
-        return sorted(curve.stations)
+        return curve.witnesses.get(day, []) if curve.witnesses else sorted(curve.stations)
     votes: Counter[str] = Counter()
     for member in curve.members(day - timedelta(180), day):
         changes = [c for span in ((28, 8), (180, 29)) if (c := member.change(day, *span)) is not None]

@@ -1,6 +1,6 @@
 """Read from the store the curves that a rule names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -9,6 +9,8 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.curves import Curve, Point
+from codawatch.alerts.seismic_sources import SeismicSources
+from codawatch.alerts.signals import backed_by
 from codawatch.config import Settings
 from codawatch.config.alerting import EVERY_SERIES, Rule
 from codawatch.store import lines, recent, values
@@ -16,15 +18,38 @@ from codawatch.store.lines import Line
 
 
 class Sources:
-    """With `as_first_published`, each day has the value that it had when it closed."""
+    """With `as_first_published`, each day has the value that it had when it closed, and RSAM its whole history.
 
-    def __init__(self, connection: Connection, settings: Settings, as_first_published: bool = False) -> None:
+    `since` is the first day to be judged. `prepared` holds, by rule name, curves that were read beforehand.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        settings: Settings,
+        as_first_published: bool = False,
+        since: date | None = None,
+        prepared: Mapping[str, list[Curve]] | None = None,
+    ) -> None:
         self._connection, self._settings, self._first = connection, settings, as_first_published
         self.series = lines.series_lines(connection, settings)
         self.combined = lines.combined_lines(connection, settings)
         self._whole: dict[tuple[int, str], Curve] = {}
+        self.seismic = SeismicSources(connection, settings, date.min if as_first_published else since)
+        self._prepared = prepared or {}
 
     def curves(self, rule: Rule, last: date = date.max) -> Iterator[Curve]:
+        if rule.name in self._prepared and rule.quantity not in ("dvv", "decorrelation"):
+            return iter(self._prepared[rule.name])
+        own = self._curves(rule, last)
+        if backed := self._prepared.get(rule.name):  # a dv/v curve reads its members through its own connection
+            return (replace(curve, backed=backed[0].backed) for curve in own)
+        return backed_by(rule, own, self._curves(rule.also, last)) if rule.also else own
+
+    def _curves(self, rule: Rule, last: date) -> Iterator[Curve]:
+        if rule.quantity == "rsam" or rule.counts_events:
+            yield from self.seismic.curves(rule)
+            return
         named = (
             self.series
             if rule.series == EVERY_SERIES

@@ -1,5 +1,7 @@
 """Where each rule stands: today's thresholds, and the history that it still lacks."""
 
+from collections.abc import Sequence
+
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
@@ -24,18 +26,20 @@ class RuleStanding(BaseModel):
     problem: str | None = None
 
 
-def note_standing(connection: Connection, settings: Settings, sources: Sources) -> None:
-    found = {}
-    for rule in settings.rules:
+def note_standing(connection: Connection, settings: Settings, sources: Sources, rules: Sequence[Rule]) -> None:
+    noted = note.value if (note := runtime.read_note(connection, _NOTE)) else {}
+    found = {key: noted[key] for rule in settings.rules if (key := _key(settings, rule)) in noted}
+    for rule in rules:
         standing, lacking = _unjudged(settings, rule), []
         for curve in sources.curves(rule):
             lacking.append(days_lacking(rule, curve))
-            if rule.is_departure and curve.points:
+            if rule.is_departure and curve.points and not rule.also:
                 for verdict in verdicts(rule, curve, curve.points[-1].day).values():
                     standing.thresholds[curve.band] = round(verdict.threshold, 4)
         standing.days_lacking = min(lacking, default=standing.days_lacking)
         if not lacking and sources.series:
-            standing.problem = f"there is no series {rule.series!r}, so this rule cannot fire"
+            what = "channel searched for events" if rule.counts_events else f"series {rule.series!r}"
+            standing.problem = f"there is no {what}, so this rule cannot fire"
         found[_key(settings, rule)] = standing.model_dump()
     runtime.write_note(connection, _NOTE, found)
 
@@ -51,7 +55,7 @@ def _key(settings: Settings, rule: Rule) -> str:
 
 
 def _unjudged(settings: Settings, rule: Rule) -> RuleStanding:
-    fixed = not rule.is_departure and rule.metric != "dvv_change"
+    fixed = not rule.is_departure and rule.metric != "dvv_change" and not rule.is_seismic and not rule.also
     return RuleStanding(
         rule=rule.name,
         metric=rule.metric,

@@ -17,6 +17,8 @@ FILLING_DISK = "filling disk"
 FAILING_DELIVERIES = "failing deliveries"
 CLOCK_ERROR = "clock error"
 REVERSED_SENSOR = "reversed sensor"
+IMPLAUSIBLE_RSAM = "implausible RSAM"
+TRIGGER_STORM = "trigger storm"
 
 RULES = (
     SILENT_STATION,
@@ -27,10 +29,12 @@ RULES = (
     FAILING_DELIVERIES,
     CLOCK_ERROR,
     REVERSED_SENSOR,
+    IMPLAUSIBLE_RSAM,
+    TRIGGER_STORM,
 )
 
 
-_BY_DATA_DAY = (CLOCK_ERROR, REVERSED_SENSOR)
+_BY_DATA_DAY = (CLOCK_ERROR, REVERSED_SENSOR, IMPLAUSIBLE_RSAM, TRIGGER_STORM)
 
 
 @dataclass(frozen=True)

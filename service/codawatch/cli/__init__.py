@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 
@@ -10,11 +11,14 @@ import typer
 from codawatch import __version__
 from codawatch.cli import (
     alerts,
+    amplitudes,
     backfill,
     backtest,
     backup,
     check,
     demo,
+    earthquakes,
+    events,
     export,
     export_maps,
     imports,
@@ -54,6 +58,8 @@ app.add_typer(alerts.app, name="alerts")
 export.app.command("map")(export_maps.export_map)
 for exporter in (export_maps.azimuths, export_maps.depths):
     export.app.command()(exporter)
+for product in (amplitudes, events, earthquakes):
+    product.register(export.app, imports.app)
 app.add_typer(imports.app, name="import")
 app.add_typer(export.app, name="export")
 
@@ -77,6 +83,8 @@ def main() -> None:
     # Importing makes many objects and no garbage; the default would sweep them all some hundred times.
     gc.set_threshold(50_000, 10, 10)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # exports are UTF-8, whatever the locale
     try:
         app(prog_name="codawatch")
     except CodawatchError as error:

@@ -1,15 +1,13 @@
 """`codawatch alerts`."""
 
-import getpass
 import logging
-import os
 from datetime import timedelta
 from typing import Annotated
 
 import typer
 
 from codawatch import times
-from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, load, opened, say
+from codawatch.cli.common import DEFAULT_CONFIG, Config, Day, load, login, opened, say
 from codawatch.cli.logs import set_up_logging
 from codawatch.cli.output import Format, TextFormat, write_rows
 from codawatch.errors import NoDataError, SettingsError
@@ -22,11 +20,7 @@ Note = Annotated[str | None, typer.Option(metavar="TEXT")]
 
 
 def _who(given: str | None) -> str:
-    try:
-        login = getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        login = f"user {os.getuid()}"
-    return f"{given} ({login})" if given else login
+    return f"{given} ({login()})" if given else login()
 
 
 @app.command("list")

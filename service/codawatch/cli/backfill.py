@@ -36,5 +36,7 @@ def backfill(
         say(f"Something was skipped in {summary.hours_with_skips} hours; `codawatch export skips` gives the reasons.")
     for problem in sorted(set(problems)):
         say(f"{problems.count(problem)} series have no dv/v: {problem}.")
-    if not summary.series:
+    if summary.has_seismicity:
+        say("RSAM or earthquakes are stored; see `codawatch export rsam` and `export events`.")
+    elif not summary.series:
         raise NoDataError("nothing could be correlated; `codawatch export skips` gives the reason for each hour")

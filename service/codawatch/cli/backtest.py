@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def backtest(
     series: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A CSV of date,dvv_percent[,error_percent].")
+        Path | None, typer.Option(metavar="FILE", help="A CSV of date,dvv_percent[,error_percent], or of time,rsam.")
     ] = None,
     eruptions: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV with a date or start column.")] = None,
     eruption: Annotated[list[date] | None, typer.Option(parser=parse_day, metavar="DAY", help="Repeatable.")] = None,
@@ -27,25 +27,27 @@ def backtest(
 ) -> None:
     """Run the alert rules over history, day by day, on what was known then."""
     from codawatch.alerts import backtest as job
-    from codawatch.alerts.files import read_eruptions, read_series
+    from codawatch.alerts.files import SeriesFile, read_eruptions
     from codawatch.alerts.signals import days_lacking
     from codawatch.alerts.sources import Sources
-    from codawatch.config.alerting import DEFAULT_RULES
+    from codawatch.config.alerting import DEFAULT_RULES, RSAM_RULE
     from codawatch.exchange.observations import eruptions as imported_eruptions
 
     dates = [(day, day) for day in eruption or ()] + (read_eruptions(eruptions) if eruptions else [])
+    if eruptions:
+        say(f"{len(dates)} eruptions are scored.")
     if series is None:
         with opened(config) as (settings, database), database.read() as connection:
             dates = dates or imported_eruptions(connection)
             sources = Sources(connection, settings, as_first_published=True)
-            result = job.backtest(settings.rules, sources.curves, dates, window_days)
+            result = job.backtest(settings.rules, sources.curves, dates, window_days, sources.seismic.junk())
     else:
-        rules = DEFAULT_RULES if config == DEFAULT_CONFIG and not config.exists() else load(config).rules
-        curves = read_series(series)
-        usable = [rule for rule in rules if rule.quantity in curves and curves[rule.quantity].points]
-        result = job.backtest(usable, lambda rule: [curves[rule.quantity]], dates, window_days)
-        for rule in usable:
-            if lacking := days_lacking(rule, curves[rule.quantity]):
+        rules = () if config == DEFAULT_CONFIG and not config.exists() else load(config).alerts
+        file = SeriesFile(series)
+        curves = {rule: found for rule in rules or (*DEFAULT_RULES, RSAM_RULE) if (found := file.curves(rule))}
+        result = job.backtest(list(curves), curves.__getitem__, dates, window_days, file.junk())
+        for rule, found in curves.items():
+            if lacking := min(days_lacking(rule, curve) for curve in found):
                 say(f"{rule.name}: needs {lacking} more days of history before it can fire.")
     if kind == TextFormat.JSON:
         print(result.model_dump_json(indent=2))

@@ -1,5 +1,6 @@
 """Options and helpers that the commands share."""
 
+import getpass
 import signal
 import sys
 import threading
@@ -72,3 +73,10 @@ def stop_on_signal() -> threading.Event:
         # Setting an event takes a lock that the interrupted thread may hold, so another thread does it.
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop
+
+
+def login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "command line"

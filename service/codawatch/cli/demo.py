@@ -43,7 +43,7 @@ def demo(
         settings = demo_site.write_settings(home, volcano, server.address, _free_port() if port is None else port)
         say(f"Simulating {scenario.HISTORY_DAYS} quiet days. Everything in this demo is simulated.")
         demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS)
-        demo_site.store_tilt(settings, first_day)
+        demo_site.store_observations(settings, first_day)
         threading.Thread(target=scenario.broadcast, args=(volcano, feed, first_day, stop), daemon=True).start()
         parts.callback(stop.set)
         while not feed.channels and not stop.wait(0.1):

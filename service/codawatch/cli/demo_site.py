@@ -18,10 +18,11 @@ from codawatch.pipeline.stacking import register_series
 from codawatch.science.noise.normalize import Processing
 from codawatch.simulate import scenario
 from codawatch.simulate.volcano import Volcano
-from codawatch.store import catalog, correlations, observations, progress
+from codawatch.store import catalog, correlations, earthquakes, observations, progress
 from codawatch.store.catalog import StationEntry
 from codawatch.store.correlations import DayStack
 from codawatch.store.database import Database
+from codawatch.store.earthquakes import Earthquake
 from codawatch.store.observations import Observation
 from codawatch.web.status import build_status
 
@@ -50,6 +51,15 @@ hz = [0.3, 1.0]
 
 [[bands]]
 hz = [1.0, 3.0]
+
+[rsam]
+bands_hz = [[0.1, 1.0], [1.0, 8.0]]
+
+[events]
+channels = ["XX.SIM1..BHZ"]
+hz = [3.0, 8.0]
+trigger_on = 5
+long_lived_days = 0.5
 
 [maps]
 outlines = "rim.geojson"
@@ -95,8 +105,9 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
         publish(database, settings, progress.BACKFILL)
 
 
-def store_tilt(settings: Settings, first_live_day: date) -> None:
+def store_observations(settings: Settings, first_live_day: date) -> None:
     with Database(settings.database_url) as database, database.write() as connection:
+        earthquakes.add(connection, [Earthquake(*row, "Mw", "simulated") for row in scenario.located(first_live_day)])
         number = observations.save_set(connection, "Simulated tilt", "tilt", "µrad", "the demo")
         observations.save_observations(connection, number, [Observation(*row) for row in scenario.tilt(first_live_day)])
 

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say
-from codawatch.cli.imports import _login
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, login, opened, say
 from codawatch.cli.output import Format, Output, TextFormat, write_rows
 from codawatch.errors import NoDataError
 
@@ -32,7 +31,7 @@ def import_catalog(
     with opened(config) as (settings, database), database.read() if dry_run else database.write() as connection:
         changes = merge.plan(connection, catalog, replace)
         if not dry_run:
-            merge.apply(connection, changes, _login())
+            merge.apply(connection, changes, login())
     done, count = report(catalog, changes, settings), len(catalog.earthquakes)
     say(
         f"{'Would import' if dry_run else 'Imported'} {count:,} earthquake{'s' * (count != 1)}: {done.new:,} new, "

@@ -1,6 +1,5 @@
 """`codawatch import`."""
 
-import getpass
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -8,7 +7,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from codawatch import times
-from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, login, opened, say
 from codawatch.errors import InputError, NoDataError, SettingsError
 
 app = typer.Typer(help="Bring in results and observations from elsewhere.", no_args_is_help=True, rich_markup_mode=None)
@@ -48,7 +47,7 @@ def series(
     with opened(config) as (_, database), database.read() if dry_run else database.write() as connection:
         planned = planned_sets(connection, reading, replace)
         if not dry_run:
-            store_observations(connection, reading, _login(), file.name, replace)
+            store_observations(connection, reading, login(), file.name, replace)
     for one in planned:
         what = ", ".join(filter(None, (one.kind, one.unit)))
         span = f"{times.iso(one.rows[0].time)} to {times.iso(one.rows[-1].time)}"
@@ -111,10 +110,3 @@ def msnoise(
     )
     for problem, count in () if dry_run else problems.most_common():
         say(f"warning: {count:,} series without dv/v: {problem}")
-
-
-def _login() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "command line"

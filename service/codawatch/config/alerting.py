@@ -1,12 +1,14 @@
 """Settings for alert rules and for whom they wake."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
-from codawatch.config.base import BandName, Listed, Lowered, Name, Section
+from codawatch.config.base import BandName, Listed, Lowered, Name, Pattern, Section
 
-Metric = Literal["dvv", "dvv_24h", "dvv_change", "dvv_departure", "decorrelation", "decorrelation_departure"]
+NoiseMetric = Literal["dvv", "dvv_24h", "dvv_change", "dvv_departure", "decorrelation", "decorrelation_departure"]
+EventMetric = Literal["event_rate", "repeater_share", "new_families"]
+Metric = Literal[NoiseMetric, "rsam", "rsam_ratio", EventMetric]
 
 EVERY_SERIES = "each"
 
@@ -26,6 +28,28 @@ class Rule(Section):
     over_days: int = Field(10, ge=1, le=365)
     at_least: float = Field(0.08, gt=0)
     min_stations: int = Field(1, ge=1)
+    channels: Annotated[tuple[Pattern, ...], Listed] = Field(("*.*.*.*",), min_length=1)
+    over_minutes: int = Field(30, ge=10, le=1440, multiple_of=10)
+    veto: Annotated[tuple[Pattern, ...], Listed] = ()
+    veto_ratio: float = Field(3, gt=1)
+    also: "Rule | None" = None
+    within_days: int = Field(3, ge=0, le=365)
+
+    @field_validator("also", mode="before")
+    @classmethod
+    def _needs_no_name(cls, value: Any) -> Any:
+        return {"name": "also"} | value if isinstance(value, dict) else value
+
+    @model_validator(mode="after")
+    def _keys_fit_the_metric(self) -> Self:
+        is_rsam, is_noise = self.quantity == "rsam", self.metric in get_args(NoiseMetric)
+        fitting = {"veto": is_rsam, "over_minutes": is_rsam, "channels": not is_noise}
+        for key, fits in (fitting | {"series": is_noise, "band": not self.counts_events}).items():
+            if not fits and getattr(self, key) != Rule.model_fields[key].default:
+                raise ValueError(f"`{key}` does not apply to the metric {self.metric}")
+        if self.also and self.also.also:
+            raise ValueError("a rule combines two conditions at most")
+        return self
 
     @model_validator(mode="after")
     def _thresholds(self) -> Self:
@@ -53,7 +77,20 @@ class Rule(Section):
     @property
     def quantity(self) -> str:
         """What is measured, whatever is then made of it."""
-        return self.metric.removesuffix("_departure").removesuffix("_change").removesuffix("_24h")
+        return self.metric if self.counts_events else self.metric.partition("_")[0]
+
+    @property
+    def counts_events(self) -> bool:
+        return self.metric in get_args(EventMetric)
+
+    @property
+    def conditions(self) -> list["Rule"]:
+        return [self, self.also] if self.also else [self]
+
+    @property
+    def is_seismic(self) -> bool:
+        """Whether it needs RSAM or earthquakes."""
+        return any(one.metric not in get_args(NoiseMetric) for one in self.conditions)
 
     @property
     def recovery(self) -> float:
@@ -66,6 +103,9 @@ DEFAULT_RULES = (
     Rule(name="velocity dip", metric="dvv_departure", level="watch", below=-3.25, at_least=0.07, recover_days=3),
     Rule(name="decorrelation", metric="decorrelation_departure", level="watch", above=5, days=2, recover_days=3),
 )
+
+
+RSAM_RULE = Rule(name="high RSAM", metric="rsam_ratio", above=8, over_minutes=180, recover=4, recover_days=2)
 
 
 def _web_address(url: SecretStr) -> SecretStr:

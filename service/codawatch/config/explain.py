@@ -61,7 +61,7 @@ def _nearest_key(path: tuple[int | str, ...], model: type[BaseModel]) -> str:
 def known_keys(model: type[BaseModel]) -> Iterator[tuple[str, ...]]:
     for name, field in model.model_fields.items():
         yield (name,)
-        for section in _sections(field.annotation):
+        for section in (section for section in _sections(field.annotation) if section is not model):
             yield from ((name, *key) for key in known_keys(section))
 
 

@@ -9,10 +9,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from codawatch.config import service, sources
-from codawatch.config.alerting import DEFAULT_RULES, EVERY_SERIES, Health, Notify, Rule
+from codawatch.config.alerting import DEFAULT_RULES, EVERY_SERIES, RSAM_RULE, Health, Notify, Rule
 from codawatch.config.base import Location, Section
 from codawatch.config.maps import Depth, Maps
 from codawatch.config.methods import BandSettings, Correlation, Dvv, Group, Season
+from codawatch.config.seismicity import Catalog, Events, Rsam
 from codawatch.identity import Band, listing
 
 
@@ -34,6 +35,9 @@ class Settings(Section):
     groups: tuple[Group, ...] = ()
     maps: Maps = Maps()
     depth: Depth = Depth()
+    rsam: Rsam | None = None
+    events: Events | None = None
+    catalog: Catalog = Catalog()
     alerts: tuple[Rule, ...] = ()
     notify: Notify = Notify()
     health: Health = Health()
@@ -42,7 +46,10 @@ class Settings(Section):
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        return self.alerts or DEFAULT_RULES
+        if self.alerts or self.rsam is None:
+            return self.alerts or DEFAULT_RULES
+        # The highest band, since the sea alone moves the low ones tenfold.
+        return (*DEFAULT_RULES, RSAM_RULE.model_copy(update={"band": _band_name(max(self.rsam.bands_hz))}))
 
     @property
     def buffer_dir(self) -> Path:
@@ -81,13 +88,20 @@ class Settings(Section):
         _refuse_repeats("groups.name", (group.name for group in self.groups))
         _refuse_repeats("alerts.name", (rule.name for rule in self.alerts))
         for number, rule in enumerate(self.alerts, 1):
-            if rule.band is not None and rule.band not in self.band_names:
-                known = listing(self.band_names)
-                raise ValueError(f"alerts[{number}].band: there is no band {rule.band}; use one of {known}")
-            combined = ["network", EVERY_SERIES, *(f"group:{group.name}" for group in self.groups)]
-            if rule.series not in combined and rule.series.count("_") != 3:
-                raise ValueError(f"alerts[{number}].series: give a series id, or one of {', '.join(combined)}")
+            for key, condition in zip((f"alerts[{number}]", f"alerts[{number}].also"), rule.conditions, strict=False):
+                self._check_rule(key, condition)
         return self
+
+    def _check_rule(self, key: str, rule: Rule) -> None:
+        table = "events" if rule.counts_events else rule.quantity
+        if table in ("events", "rsam") and getattr(self, table) is None:
+            raise ValueError(f"{key}.metric: {rule.metric} is computed only when there is an [{table}] table; add one")
+        bands = self.rsam.band_names if self.rsam and rule.quantity == "rsam" else self.band_names
+        if rule.band is not None and rule.band not in bands:
+            raise ValueError(f"{key}.band: there is no band {rule.band}; use one of {listing(bands)}")
+        combined = ["network", EVERY_SERIES, *(f"group:{group.name}" for group in self.groups)]
+        if rule.series not in combined and rule.series.count("_") != 3:
+            raise ValueError(f"{key}.series: give a series id, or one of {', '.join(combined)}")
 
 
 @cache

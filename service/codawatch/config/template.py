@@ -48,6 +48,12 @@ channels = [
 [dvv]
 # baseline = [2024-01-01, 2024-03-31]  # a quiet period in which dv/v averages zero; else the first 30 days
 
+[rsam]  # without this table, no RSAM, energy or spectrogram
+bands_hz = [[0.1, 1.0], [1.0, 20.0]]
+
+[events]  # without this table, no repeating earthquakes
+{event_channels}  # best the one or two nearest the crater; else every vertical
+
 [maps]
 # outlines = "crater.geojson"  # lines to draw on the maps
 
@@ -91,6 +97,7 @@ def settings_text(answers: Answers) -> str:
     return _TEMPLATE.format(
         name=_toml(answers.name),
         crater=f"{_line('latitude', latitude, -21.244)}\n{_line('longitude', longitude, 55.714)}",
+        event_channels=_line("channels", None, ["AV.REF..EHZ"]),
         metadata=_line("metadata", answers.metadata, "stations.xml"),
         channels="".join(f"    {_toml(pattern)},\n" for pattern in answers.channels),
         servers=_line("servers", list(answers.servers) or None, ["127.0.0.1:18000"]),

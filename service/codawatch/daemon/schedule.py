@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
+from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
@@ -25,7 +26,9 @@ class Schedule:
     def __init__(self, jobs: Sequence[Job]) -> None:
         # By default APScheduler drops a run that is a second late, and counts in local time.
         defaults = {"misfire_grace_time": None, "coalesce": True, "max_instances": 1}
-        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults=defaults)
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC, job_defaults=defaults, executors={"default": ThreadPoolExecutor(len(jobs))}
+        )
         self._skew_s = time.time() - time.monotonic()
         for job in jobs:
             self._scheduler.add_job(job.__call__, _Every(job.interval_s), id=job.name)

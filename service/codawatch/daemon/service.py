@@ -16,6 +16,7 @@ from codawatch.config import Settings
 from codawatch.daemon.intake import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
 from codawatch.daemon.schedule import Schedule
+from codawatch.daemon.seismicity import Seismicity
 from codawatch.daemon.watchdog import Watchdog
 from codawatch.daemon.webserver import WebServer
 from codawatch.errors import CodawatchError, InUseError, SchemaError, StoreError
@@ -26,6 +27,7 @@ from codawatch.store.claim import Claim
 from codawatch.store.database import Database
 from codawatch.store.runtime import note_clock, write_note
 from codawatch.waveforms.buffer import Buffer
+from codawatch.waveforms.metadata import Metadata
 from codawatch.web.app import create_app
 from codawatch.web.context import Service
 from codawatch.web.vitals import JobVitals, LinkVitals, Vitals
@@ -89,6 +91,7 @@ class Daemon:
         parts.callback(self._web.stop)
         self._ingest = build_ingest(settings, self._buffer, metadata)
         self._pipeline = LivePipeline(self._database, settings, metadata, self._buffer)
+        self._seismicity = Seismicity(self._database, settings, metadata, self._buffer)
         self._courier = Courier(self._database, settings)
         self._jobs = self._make_jobs()
         self._ingest.start()
@@ -114,11 +117,16 @@ class Daemon:
             Job("database", self._keep_claim, min(poll_s, 5)),
             Job("pipeline", self._claimed(self._pipeline.run_once), poll_s),
             Job("maps", self._claimed(self._pipeline.map_once), poll_s),
+            *(Job(name, self._claimed(action), poll_s) for name, action in self._seismicity.actions().items()),
             Job("delivery", self._claimed(self._courier.deliver), min(poll_s, 2)),
             Job("watchdog", lambda: watchdog.check(self._claim.held), min(2 * poll_s, 10)),
             Job("status", self._claimed(self._note_state), min(poll_s, 10)),
-            *intake_jobs(self._settings, self._buffer, self._pipeline.use_metadata),
+            *intake_jobs(self._settings, self._buffer, self._use_metadata),
         ]
+
+    def _use_metadata(self, metadata: Metadata) -> None:
+        self._pipeline.use_metadata(metadata)
+        self._seismicity.use_metadata(metadata)
 
     def _claimed(self, action: Callable[[], None]) -> Callable[[], None]:
         return lambda: action() if self._claim.held else None

@@ -31,7 +31,9 @@ class AlertRow(BaseModel):
     threshold: float | None
     text: str | None = Field(description="What is wrong, for a technical alert")
     stations: str = Field(description="Those that show the change, separated by spaces")
-    cause: str | None = Field(description="`rock`, `clock`, `tremor`, `distant_earthquake`, `sensor` or `unclear`")
+    cause: str | None = Field(
+        description="`rock`, `clock`, `tremor`, `swarm`, `distant_earthquake`, `sensor`, `unclear`"
+    )
     diagnosis: str | None
     evidence: str | None
     doubts: str | None

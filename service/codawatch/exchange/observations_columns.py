@@ -45,13 +45,6 @@ def guess_kind(*texts: str) -> Kind:
     return "other"
 
 
-def says_eruption(text: str) -> bool:
-    """Not "pre-eruptive swarm" or "failed eruption"."""
-    words = " ".join(_words(text))
-    denied = re.search(r"\b(no|non|not|pre|post|inter|failed|aborted|without|before|after) (an |the )?[eé]rup", words)
-    return not denied and re.search(r"\b[eé]rup", words) is not None
-
-
 def error_columns(headers: Sequence[str]) -> dict[str, str]:
     """For a column of values, that of its errors: the one that names it, or a bare `error` just after it."""
     words = {header: _words(title_and_unit(header)[0]) for header in headers}

@@ -9,6 +9,7 @@ from datetime import datetime
 from codawatch.errors import InputError, SettingsError
 from codawatch.exchange import observations_columns as columns
 from codawatch.exchange.observations import DATE_KINDS, Kind
+from codawatch.identity import says_eruption
 from codawatch.store.observations import Observation
 from codawatch.tabular import Table, read_table
 
@@ -138,8 +139,8 @@ def _holds_dates(table: Table, choices: Choices, numeric: Sequence[str]) -> bool
         # With nothing but empty columns beside the times, it is a sensor that gave no values.
         return not numeric or any(role in table.columns and not table.is_blank(role) for role in columns.ROLES)
     # A catalogue of eruptions may also give their volumes.
-    listed = "type" in table.columns and any(map(columns.says_eruption, set(table.texts("type"))))
-    return listed or ("end" in table.columns and columns.says_eruption(choices.name))
+    listed = "type" in table.columns and any(map(says_eruption, set(table.texts("type"))))
+    return listed or ("end" in table.columns and says_eruption(choices.name))
 
 
 def _number_sets(
@@ -174,9 +175,9 @@ def _number_sets(
 def _date_sets(table: Table, time: str, moments: Moments, texts: Sequence[str], choices: Choices) -> list[NewSet]:
     ends, labels = _ends(table, moments), _labels(table, texts)
     types = table.texts(texts[0]) if texts else [""] * len(table)
-    erupts = [choices.kind != "event" and columns.says_eruption(one) for one in types]
+    erupts = [choices.kind != "event" and says_eruption(one) for one in types]
     # A file called "eruptions" may well list intrusions under its types, so only a stated kind overrides them.
-    named = choices.kind is None and "type" not in table.columns and columns.says_eruption(choices.name)
+    named = choices.kind is None and "type" not in table.columns and says_eruption(choices.name)
     if named or (choices.kind == "eruption" and not any(erupts)):
         erupts = [True] * len(table)
     cells = [

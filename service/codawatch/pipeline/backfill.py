@@ -11,19 +11,22 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.errors import NoDataError, SettingsError
 from codawatch.identity import listing
+from codawatch.pipeline.amplitudes import update_amplitudes
 from codawatch.pipeline.cluster import cluster_pool
 from codawatch.pipeline.executors import local_pool
+from codawatch.pipeline.families import update_families
 from codawatch.pipeline.hourly import correlate_hour
 from codawatch.pipeline.index import FolderIndex
 from codawatch.pipeline.maps import update_maps
 from codawatch.pipeline.plan import Planner, ambiguities
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.retention import expire_hourly_correlations
+from codawatch.pipeline.seismic_alerts import judge_seismic_days
 from codawatch.pipeline.stacking import save_hour, stack_day
 from codawatch.pipeline.stations import load_metadata, record_stations
 from codawatch.pipeline.task import HourTask
 from codawatch.pipeline.tracking import Tracker, untracked
-from codawatch.store import catalog, progress
+from codawatch.store import amplitudes, catalog, events, progress
 from codawatch.store.database import Database
 from codawatch.store.series import current_series
 
@@ -36,6 +39,7 @@ class Summary:
     hours_correlated: int = 0
     hours_with_skips: int = 0
     series: int = 0
+    has_seismicity: bool = False
 
 
 def backfill(
@@ -63,10 +67,16 @@ def backfill(
                     summary.hours_with_skips += bool(result.skips)
                 stack_day(database, settings, day, progress.BACKFILL)
                 expire_hourly_correlations(database, settings)
+                update_families(database, settings)  # day by day, or the queued waveforms would pile up
+        update_amplitudes(database, settings)  # first, since a diagnosis reads the hours of tremor
         publish(database, settings, progress.BACKFILL, track, local)
+    update_families(database, settings, track)
+    judge_seismic_days(database, settings, progress.BACKFILL)
     update_maps(database, settings, track)
     with database.read() as connection:
         summary.series = len(current_series(connection, settings))
+        measured = settings.rsam is not None and amplitudes.rsam_span(connection) is not None
+        summary.has_seismicity = measured or bool(days and events.daily_counts(connection, settings, days[0], days[-1]))
     return summary
 
 

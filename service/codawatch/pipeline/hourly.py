@@ -10,6 +10,7 @@ import numpy as np
 from codawatch.errors import InputError
 from codawatch.identity import Band, Series
 from codawatch.pipeline.components import Components, components
+from codawatch.pipeline.seismicity import observe
 from codawatch.pipeline.task import BandResult, ChannelInput, HourResult, HourTask, StationInput
 from codawatch.science.arrays import band_edges_hz
 from codawatch.science.geometry import distance_km
@@ -57,6 +58,7 @@ def _spectrum(one: ChannelInput, task: HourTask, result: HourResult) -> HourSpec
     data = read_hour(one.channel, task.hour, one.pieces)
     if data.bad_records:
         report["bad_records"] = data.bad_records
+    observe(data, one, task, result)
     stretches = usable_stretches(data.samples, data.valid, data.sampling_rate)
     present = 1.0 if data.valid is None else float(data.valid.mean())
     usable = sum(stop - start for start, stop in stretches) / len(data.samples)

@@ -108,5 +108,7 @@ class Planner:
             sorted(correlation.station_pairs),
             sorted(correlation.single_station),
         ]
-        fingerprint = digest([content, skips, products, crater, *filter(None, [correlation.max_distance_km])])
-        return HourTask(hour, fingerprint, tuple(stations), correlation, bands, crater, tuple(skips))
+        rsam, events = self.settings.rsam, self.settings.events
+        extras = [correlation.max_distance_km, rsam and rsam.of_an_hour, events and events.of_an_hour]
+        fingerprint = digest([content, skips, products, crater, *filter(None, extras)])
+        return HourTask(hour, fingerprint, tuple(stations), correlation, bands, crater, tuple(skips), rsam, events)

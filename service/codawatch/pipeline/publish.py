@@ -12,6 +12,7 @@ from codawatch.pipeline.executors import INLINE, Pool
 from codawatch.pipeline.joining import update_joins
 from codawatch.pipeline.network import update_network
 from codawatch.pipeline.seasons import update_seasons
+from codawatch.pipeline.seismic_alerts import mark_seismic_days
 from codawatch.pipeline.stacking import stack_due_days
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.velocity import update_series
@@ -34,6 +35,7 @@ def publish(
         lines.mark_in_force(connection, settings)
         days = progress.days_due(connection, recipe, steps.alert)
         judge_days(connection, settings, days, live, partial(largest_drop, connection, settings))
+        mark_seismic_days(connection, settings, days, steps)  # a rule may combine them with dv/v
         progress.clear_days_due(connection, recipe, steps.alert, days)
         if live:
             dispatch(connection, settings)

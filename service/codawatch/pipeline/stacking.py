@@ -12,6 +12,7 @@ from codawatch.config import Settings
 from codawatch.config.methods import Correlation
 from codawatch.config.recipes import correlation_recipe
 from codawatch.identity import Series
+from codawatch.pipeline.seismicity import save_seismicity
 from codawatch.pipeline.task import HourResult
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store import correlations, progress
@@ -33,6 +34,7 @@ def save_hour(connection: Connection, settings: Settings, result: HourResult, st
         correlations.save_hour(connection, recipe, result.hour, str(band.band), block)
     report = progress.HourReport(result.hour, result.fingerprint, len(ids), result.channels, result.skips, times.now())
     progress.save_report(connection, recipe, report)
+    save_seismicity(connection, settings, result, steps)
     if ids:
         progress.mark_day_due(connection, recipe, times.day_of(result.hour), steps.stack, steps.alert)
 

@@ -2,11 +2,17 @@
 
 import math
 import threading
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from random import Random
 
+import numpy as np
+from numpy.typing import NDArray
+
 from codawatch import times
+from codawatch.identity import Channel
 from codawatch.science.geometry import distance_km
+from codawatch.simulate.earthquakes import add_quake, quakes_of
 from codawatch.simulate.recordings import Feed
 from codawatch.simulate.volcano import RATE_HZ, Path, Station, Volcano
 from codawatch.waveforms.packing import pack
@@ -60,11 +66,38 @@ def tilt(first_day: date) -> list[tuple[datetime, float]]:
     return [(noon + timedelta(n), round(random.gauss(0, 0.15) + 1.2 * max(n + 2, 0), 2)) for n in days]
 
 
+def located(first_day: date) -> Iterator[tuple[datetime, float, float, float, float]]:
+    """Time, latitude, longitude, depth and magnitude: distal earthquakes for a fortnight, then shallow near ones."""
+    midnight, random = datetime.combine(first_day, time(), UTC), Random(0)
+    for n in range(-HISTORY_DAYS, LIVE_DAYS):
+        for count, east_km, depth_km in ((random.randrange(7 if -14 < n < 1 else 2), -12, 9), (4 * (n + 1), 2, 2)):
+            for _ in range(count):
+                where = place(random.gauss(east_km, 1), random.gauss(1, 1))
+                yield (
+                    midnight + timedelta(n + random.random()),
+                    *where,
+                    random.gauss(depth_km, 0.7),
+                    1 + random.expovariate(2.3),
+                )
+
+
+def _with_earthquakes(volcano: Volcano, hour: int, first_day: date) -> dict[Channel, NDArray[np.int32]]:
+    """They grow more frequent by the day, and their codas feel the drop."""
+    samples, days = volcano.hour(hour), min(hour / 24 - times.hours_of(first_day).start / 24, LIVE_DAYS + 2)
+    quakes = list(quakes_of(hour, 1 + days**2 / 2, 1 + int(days**2 / 3)))
+    for number, station in enumerate(volcano.stations):
+        dvv_percent = volcano.dvv_percent(times.day_of(hour), Path(station, station, "ZZ"))
+        counts = 6000 / (1 + distance_km(station.position, SOURCE))
+        for quake in quakes:
+            add_quake(samples[Channel.parse(f"{station.id}.BHZ")], quake, number, counts, dvv_percent)
+    return samples
+
+
 def broadcast(volcano: Volcano, feed: Feed, first_day: date, stop: threading.Event) -> None:
     """Feed the past days in a few seconds each, then carry on in real time."""
     hour = times.hours_of(first_day).start
     while not stop.is_set():
-        channels = volcano.hour(hour).items()
+        channels = _with_earthquakes(volcano, hour, first_day).items()
         records = [r for channel, samples in channels for r in pack(channel, hour * times.HOUR_NS, RATE_HZ, samples)]
         hour += 1
         if hour * times.HOUR_NS <= times.to_ns(times.now()):

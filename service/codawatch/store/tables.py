@@ -17,87 +17,87 @@ metadata = sa.MetaData(
 )
 
 
-def _key(name: str, kind: Any, *more: Any) -> sa.Column[Any]:
+def key(name: str, kind: Any, *more: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, *more, primary_key=True, autoincrement=name == "id")
 
 
-def _column(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
+def column(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, *more, nullable=False, **options)
 
 
-def _optional(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
+def optional(name: str, kind: Any, *more: Any, **options: Any) -> sa.Column[Any]:
     return sa.Column(name, kind, *more, nullable=True, **options)
 
 
-recipes = sa.Table("recipes", metadata, _key("key", Text), _column("kind", Text), _column("settings", JSON))
+recipes = sa.Table("recipes", metadata, key("key", Text), column("kind", Text), column("settings", JSON))
 
 # What the daemon says of itself, for `status` and readiness.
-runtime = sa.Table("runtime", metadata, _key("key", Text), _column("value", JSON), _column("time", UtcTime))
+runtime = sa.Table("runtime", metadata, key("key", Text), column("value", JSON), column("time", UtcTime))
 
 # --- Where the waveforms are
 
 waveform_files = sa.Table(
     "waveform_files",
     metadata,
-    _key("origin", Text),  # "buffer" or "archive"
-    _key("path", Text),  # relative to the origin's folder
-    _column("size", BigInteger),
-    _column("modified_ns", BigInteger),
-    _column("whole_bytes", BigInteger),
-    _column("bad_bytes", BigInteger),
-    _optional("problem", Text),
+    key("origin", Text),  # "buffer" or "archive"
+    key("path", Text),  # relative to the origin's folder
+    column("size", BigInteger),
+    column("modified_ns", BigInteger),
+    column("whole_bytes", BigInteger),
+    column("bad_bytes", BigInteger),
+    optional("problem", Text),
 )
 
 waveform_days = sa.Table(
     "waveform_days",
     metadata,
-    _key("origin", Text),
-    _key("path", Text),
-    _key("day", Date),
-    _column("spans", JSON),  # [channel, hour, first byte, last byte, samples, start_ns, end_ns] each
+    key("origin", Text),
+    key("path", Text),
+    key("day", Date),
+    column("spans", JSON),  # [channel, hour, first byte, last byte, samples, start_ns, end_ns] each
     sa.Index(None, "day"),
 )
 
 channels = sa.Table(
     "channels",
     metadata,
-    _key("channel", Text),
-    _column("first_ns", BigInteger),
-    _column("last_ns", BigInteger),
-    _optional("received_at", UtcTime),
+    key("channel", Text),
+    column("first_ns", BigInteger),
+    column("last_ns", BigInteger),
+    optional("received_at", UtcTime),
 )
 
 stations = sa.Table(
     "stations",
     metadata,
-    _key("station", Text),
-    _optional("latitude", Double),
-    _optional("longitude", Double),
-    _optional("elevation_m", Double),
+    key("station", Text),
+    optional("latitude", Double),
+    optional("longitude", Double),
+    optional("elevation_m", Double),
 )
 
 # --- What is due, and what is done
 
-due_hours = sa.Table("due_hours", metadata, _key("hour", Integer))
+due_hours = sa.Table("due_hours", metadata, key("hour", Integer))
 
 hours = sa.Table(
     "hours",
     metadata,
-    _key("recipe", Text),
-    _key("hour", Integer),
-    _column("fingerprint", Text),
-    _column("series_count", Integer),
-    _column("channels", JSON),  # channel -> coverage and amplitudes
-    _column("skips", JSON),  # [subject, reason] each
-    _column("done_at", UtcTime),
+    key("recipe", Text),
+    key("hour", Integer),
+    column("fingerprint", Text),
+    column("series_count", Integer),
+    column("channels", JSON),  # channel -> coverage and amplitudes
+    column("skips", JSON),  # [subject, reason] each
+    column("done_at", UtcTime),
 )
 
 due_days = sa.Table(
     "due_days",
     metadata,
-    _key("recipe", Text),
-    _key("day", Date),
-    _key("step", Text),  # see store.progress.Steps
+    key("recipe", Text),
+    key("day", Date),
+    key("step", Text),  # see store.progress.Steps
 )
 
 # --- Correlations, as little-endian float32
@@ -105,38 +105,38 @@ due_days = sa.Table(
 series = sa.Table(
     "series",
     metadata,
-    _key("id", Integer),
-    _column("recipe", Text, sa.ForeignKey("recipes.key")),
-    _column("name", Text),
-    _column("sampling_rate", Double),
-    _column("revision", Integer),  # rises whenever one of its daily correlations changes
+    key("id", Integer),
+    column("recipe", Text, sa.ForeignKey("recipes.key")),
+    column("name", Text),
+    column("sampling_rate", Double),
+    column("revision", Integer),  # rises whenever one of its daily correlations changes
     # Of an imported series: the largest lag that all its days have, and the step to our own days that was stated.
-    _optional("reach_s", Double),
-    _optional("offset_percent", Double),
+    optional("reach_s", Double),
+    optional("offset_percent", Double),
     sa.UniqueConstraint("recipe", "name"),
 )
 
 hourly_correlations = sa.Table(
     "hourly_correlations",
     metadata,
-    _key("recipe", Text),
-    _key("hour", Integer),
-    _key("band", Text),
-    _column("series_ids", LargeBinary),
-    _column("weights", LargeBinary),
-    _column("amplitudes", LargeBinary),
+    key("recipe", Text),
+    key("hour", Integer),
+    key("band", Text),
+    column("series_ids", LargeBinary),
+    column("weights", LargeBinary),
+    column("amplitudes", LargeBinary),
 )
 
 daily_correlations = sa.Table(
     "daily_correlations",
     metadata,
-    _key("series_id", Integer, sa.ForeignKey("series.id")),
-    _key("day", Date),
-    _column("hours", Integer),
-    _optional("rejected_hours", Integer),
-    _column("weight", Double),
-    _column("revision", Integer),
-    _column("amplitudes", LargeBinary),
+    key("series_id", Integer, sa.ForeignKey("series.id")),
+    key("day", Date),
+    column("hours", Integer),
+    optional("rejected_hours", Integer),
+    column("weight", Double),
+    column("revision", Integer),
+    column("amplitudes", LargeBinary),
     sa.Index(None, "series_id", "revision"),
 )
 
@@ -145,98 +145,98 @@ daily_correlations = sa.Table(
 lines = sa.Table(
     "lines",
     metadata,
-    _key("id", Integer),
-    _column("recipe", Text, sa.ForeignKey("recipes.key")),
-    _column("name", Text),
-    _column("band", Text),
-    _optional("series_id", Integer, sa.ForeignKey("series.id")),
-    _column("revision", Integer),  # of the series when this line was computed; a count for the network
-    _optional("open_day", Date),  # the day that holds a provisional value
-    _optional("due_from", Date),  # for the network or a joined line: the first day to combine again
-    _optional("problem", Text),
-    _optional("coda_start_s", Double),
-    _optional("misfit_percent", Double),
-    _column("in_force", Boolean, server_default=sa.false()),  # for SQL readers, who cannot see the settings
+    key("id", Integer),
+    column("recipe", Text, sa.ForeignKey("recipes.key")),
+    column("name", Text),
+    column("band", Text),
+    optional("series_id", Integer, sa.ForeignKey("series.id")),
+    column("revision", Integer),  # of the series when this line was computed; a count for the network
+    optional("open_day", Date),  # the day that holds a provisional value
+    optional("due_from", Date),  # for the network or a joined line: the first day to combine again
+    optional("problem", Text),
+    optional("coda_start_s", Double),
+    optional("misfit_percent", Double),
+    column("in_force", Boolean, server_default=sa.false()),  # for SQL readers, who cannot see the settings
     sa.UniqueConstraint("recipe", "name", "band"),
 )
 
 dvv = sa.Table(
     "dvv",
     metadata,
-    _key("line_id", Integer, sa.ForeignKey("lines.id")),
-    _key("day", Date),
-    _optional("dvv_percent", Double),
-    _optional("error_percent", Double),
-    _optional("cc", Double),
-    _column("hours", Integer),
-    _column("provisional", Boolean),
-    _optional("reason", Text),
-    _optional("series_count", Integer),
-    _optional("flag", Text),
-    _optional("long_term_percent", Double),
-    _optional("clock_error_s", Double),
-    _optional("mean_percent", Double),
-    _optional("median_percent", Double),
-    _optional("lower_quartile_percent", Double),
-    _optional("upper_quartile_percent", Double),
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    key("day", Date),
+    optional("dvv_percent", Double),
+    optional("error_percent", Double),
+    optional("cc", Double),
+    column("hours", Integer),
+    column("provisional", Boolean),
+    optional("reason", Text),
+    optional("series_count", Integer),
+    optional("flag", Text),
+    optional("long_term_percent", Double),
+    optional("clock_error_s", Double),
+    optional("mean_percent", Double),
+    optional("median_percent", Double),
+    optional("lower_quartile_percent", Double),
+    optional("upper_quartile_percent", Double),
     # As they stood when the day closed; later revisions leave them alone.
-    _optional("first_dvv_percent", Double),
-    _optional("first_error_percent", Double),
-    _optional("first_cc", Double),
-    _optional("first_published_at", UtcTime),
+    optional("first_dvv_percent", Double),
+    optional("first_error_percent", Double),
+    optional("first_cc", Double),
+    optional("first_published_at", UtcTime),
 )
 
 # The last 24 hours, as measured when `hour` was the newest.
 recent_dvv = sa.Table(
     "recent_dvv",
     metadata,
-    _key("line_id", Integer, sa.ForeignKey("lines.id")),
-    _key("hour", Integer),
-    _optional("dvv_percent", Double),
-    _optional("error_percent", Double),
-    _optional("cc", Double),
-    _column("hours", Integer),
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    key("hour", Integer),
+    optional("dvv_percent", Double),
+    optional("error_percent", Double),
+    optional("cc", Double),
+    column("hours", Integer),
 )
 
 doublets = sa.Table(
     "doublets",
     metadata,
-    _key("line_id", Integer, sa.ForeignKey("lines.id")),
-    _key("day", Date),
-    _column("coda", LargeBinary),  # float16
-    _column("change", LargeBinary),  # float32
-    _column("cc", LargeBinary),  # float16
-    _optional("error_percent", Double),
-    _optional("neighbour_cc", Double),
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    key("day", Date),
+    column("coda", LargeBinary),  # float16
+    column("change", LargeBinary),  # float32
+    column("cc", LargeBinary),  # float16
+    optional("error_percent", Double),
+    optional("neighbour_cc", Double),
 )
 
 seasons = sa.Table(
     "seasons",
     metadata,
-    _key("line_id", Integer, sa.ForeignKey("lines.id")),
-    _column("cycle", LargeBinary),  # 365 float32
-    _column("level", Double),
-    _column("half_width", Double),
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    column("cycle", LargeBinary),  # 365 float32
+    column("level", Double),
+    column("half_width", Double),
 )
 
 # What the network value carries from one day to the next.
 network_offsets = sa.Table(
     "network_offsets",
     metadata,
-    _key("line_id", Integer, sa.ForeignKey("lines.id")),
-    _key("day", Date),
-    _column("offsets", JSON),
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    key("day", Date),
+    column("offsets", JSON),
 )
 
 maps = sa.Table(
     "maps",
     metadata,
-    _key("recipe", Text, sa.ForeignKey("recipes.key")),
-    _key("day", Date),
-    _key("quantity", Text),
-    _column("facts", JSON),  # the grid, the method and the periods
-    _column("layers", LargeBinary),  # float32: value, error, restitution, noise and perhaps coverage
-    _optional("reason", Text),
+    key("recipe", Text, sa.ForeignKey("recipes.key")),
+    key("day", Date),
+    key("quantity", Text),
+    column("facts", JSON),  # the grid, the method and the periods
+    column("layers", LargeBinary),  # float32: value, error, restitution, noise and perhaps coverage
+    optional("reason", Text),
 )
 
 # --- What else the observatory measures or notes
@@ -244,23 +244,23 @@ maps = sa.Table(
 observation_sets = sa.Table(
     "observation_sets",
     metadata,
-    _key("id", Integer),
-    _column("name", Text, unique=True),
-    _column("kind", Text),
-    _optional("unit", Text),
-    _optional("source", Text),
-    _column("imported_at", UtcTime),
+    key("id", Integer),
+    column("name", Text, unique=True),
+    column("kind", Text),
+    optional("unit", Text),
+    optional("source", Text),
+    column("imported_at", UtcTime),
 )
 
 observations = sa.Table(
     "observations",
     metadata,
-    _key("set_id", Integer, sa.ForeignKey("observation_sets.id")),
-    _key("time", UtcTime),
-    _optional("value", Double),
-    _optional("error", Double),
-    _optional("end", UtcTime),  # of an event
-    _optional("label", Text),
+    key("set_id", Integer, sa.ForeignKey("observation_sets.id")),
+    key("time", UtcTime),
+    optional("value", Double),
+    optional("error", Double),
+    optional("end", UtcTime),  # of an event
+    optional("label", Text),
 )
 
 # --- Alerts
@@ -268,80 +268,80 @@ observations = sa.Table(
 episodes = sa.Table(
     "episodes",
     metadata,
-    _key("id", Integer),
-    _column("rule", Text, index=True),
-    _column("metric", Text),
-    _column("level", Text),
-    _column("state", Text, index=True),
-    _column("start", Date),
-    _optional("end", Date),
-    _column("last_day", Date),
-    _column("subjects", JSON),
-    _optional("announced", Text),  # what the duty scientist was last told
-    _column("opened_at", UtcTime),
-    _optional("closed_at", UtcTime),
-    _column("kind", Text, server_default="volcanic"),
-    _optional("diagnosis", JSON),
-    _optional("stations", JSON),
-    _column("live", Boolean, server_default=sa.false()),
-    _optional("announced_at", UtcTime),
-    _optional("reminded_at", UtcTime),
-    _column("escalated", Boolean, server_default=sa.false()),
-    _optional("acknowledged_at", UtcTime),
-    _optional("acknowledged_by", Text),
-    _optional("note", Text),
+    key("id", Integer),
+    column("rule", Text, index=True),
+    column("metric", Text),
+    column("level", Text),
+    column("state", Text, index=True),
+    column("start", Date),
+    optional("end", Date),
+    column("last_day", Date),
+    column("subjects", JSON),
+    optional("announced", Text),  # what the duty scientist was last told
+    column("opened_at", UtcTime),
+    optional("closed_at", UtcTime),
+    column("kind", Text, server_default="volcanic"),
+    optional("diagnosis", JSON),
+    optional("stations", JSON),
+    column("live", Boolean, server_default=sa.false()),
+    optional("announced_at", UtcTime),
+    optional("reminded_at", UtcTime),
+    column("escalated", Boolean, server_default=sa.false()),
+    optional("acknowledged_at", UtcTime),
+    optional("acknowledged_by", Text),
+    optional("note", Text),
 )
 
 outbox = sa.Table(
     "outbox",
     metadata,
-    _key("id", Integer),
-    _optional("episode_id", Integer, sa.ForeignKey("episodes.id")),
-    _column("kind", Text),
-    _column("destination", Text),  # a digest: addresses hold secrets
-    _column("title", Text),
-    _column("body", Text),
-    _column("created_at", UtcTime),
-    _column("attempts", Integer),
-    _optional("sent_at", UtcTime, index=True),
-    _optional("error", Text),
-    _column("audience", Text, server_default="urls"),
-    _optional("key", Text, index=True),  # shared by the copies of one message
-    _optional("plot", LargeBinary),
+    key("id", Integer),
+    optional("episode_id", Integer, sa.ForeignKey("episodes.id")),
+    column("kind", Text),
+    column("destination", Text),  # a digest: addresses hold secrets
+    column("title", Text),
+    column("body", Text),
+    column("created_at", UtcTime),
+    column("attempts", Integer),
+    optional("sent_at", UtcTime, index=True),
+    optional("error", Text),
+    column("audience", Text, server_default="urls"),
+    optional("key", Text, index=True),  # shared by the copies of one message
+    optional("plot", LargeBinary),
 )
 
 silences = sa.Table(
     "silences",
     metadata,
-    _key("id", Integer),
-    _optional("rule", Text),
-    _optional("subject", Text),
-    _column("starts_at", UtcTime),
-    _column("ends_at", UtcTime),
-    _column("author", Text),
-    _column("reason", Text),
+    key("id", Integer),
+    optional("rule", Text),
+    optional("subject", Text),
+    column("starts_at", UtcTime),
+    column("ends_at", UtcTime),
+    column("author", Text),
+    column("reason", Text),
 )
 
 actions = sa.Table(
     "actions",
     metadata,
-    _key("id", Integer),
-    _column("time", UtcTime),
-    _column("who", Text),
-    _column("action", Text),
-    _column("detail", Text),
+    key("id", Integer),
+    column("time", UtcTime),
+    column("who", Text),
+    column("action", Text),
+    column("detail", Text),
 )
 
 station_clocks = sa.Table(
     "station_clocks",
     metadata,
-    _key("recipe", Text),
-    _key("day", Date),
-    _key("station", Text),
-    _column("error_s", Double),
-    _column("reversed", Boolean),
-    _column("pairs", Integer),
-    _column("agreeing", Integer),
-    _column("faulty", Boolean),
+    key("recipe", Text),
+    key("day", Date),
+    key("station", Text),
+    column("error_s", Double),
+    column("reversed", Boolean),
+    column("pairs", Integer),
+    column("agreeing", Integer),
+    column("faulty", Boolean),
     sa.Index(None, "faulty", "station"),
 )

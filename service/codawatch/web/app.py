@@ -11,7 +11,20 @@ from codawatch.errors import CodawatchError, ConflictError, NoDataError, StoreEr
 from codawatch.web.context import Problem, Service
 from codawatch.web.dashboard import add_dashboard
 from codawatch.web.guard import Guard
-from codawatch.web.routes import alerts, figures, files, health, maps, observations, rules, stations, velocity
+from codawatch.web.routes import (
+    alerts,
+    amplitudes,
+    earthquakes,
+    events,
+    figures,
+    files,
+    health,
+    maps,
+    observations,
+    rules,
+    stations,
+    velocity,
+)
 from codawatch.web.status_cache import StatusCache
 
 
@@ -32,7 +45,20 @@ def create_app(service: Service) -> FastAPI:
         app.add_middleware(CORSMiddleware, allow_origins=api.cors_origins, allow_methods=["*"], allow_headers=["*"])
     app.add_exception_handler(CodawatchError, _explain)
     app.add_exception_handler(RequestValidationError, _explain_request)
-    for module in (health, velocity, stations, alerts, rules, observations, files, figures, maps):
+    for module in (
+        health,
+        velocity,
+        stations,
+        alerts,
+        rules,
+        observations,
+        files,
+        figures,
+        maps,
+        amplitudes,
+        events,
+        earthquakes,
+    ):
         app.include_router(module.router)
     add_dashboard(app)
     return app

@@ -59,7 +59,8 @@ def try_rules(
             raise HTTPException(400, explain(error, Rule)) from None
     with context.database.read() as connection:
         sources = Sources(connection, context.settings, as_first_published=True)
-        return backtest(chosen, sources.curves, [(day, day) for day in eruption] if eruption else eruptions(connection))
+        dates = [(day, day) for day in eruption] if eruption else eruptions(connection)
+        return backtest(chosen, sources.curves, dates, junk=None if metric else sources.seismic.junk())
 
 
 @router.get("/diagnosis")

@@ -2,16 +2,17 @@
 import { h } from "../dom.js";
 import { fixed, hertz, LEVELS, moment, station } from "../words.js";
 
-const NAMES = { dvv: "dv/v", dvv_departure: "dv/v", dvv_24h: "dv/v of the last 24 h", dvv_change: "Change in dv/v", decorrelation_departure: "Decorrelation" };
+const NAMES = { dvv: "dv/v", dvv_departure: "dv/v", dvv_24h: "dv/v of the last 24 h", dvv_change: "Change in dv/v", decorrelation_departure: "Decorrelation",
+  rsam: "RSAM", rsam_ratio: "RSAM over its usual level", event_rate: "Earthquakes a day", repeater_share: "Share of repeaters", new_families: "New families a day" };
 
 export function reading(alert) {
   if (alert.text) return `${alert.subject}: ${alert.text}`;
   const unit = alert.metric.startsWith("dvv") ? " %" : "";
   const error = alert.error == null ? "" : ` ± ${fixed(alert.error, 3)}`;
   const where = alert.subject === alert.band ? hertz(alert.band) : alert.subject;
-  const digits = Math.abs(alert.value) >= 10 ? 0 : 3;
+  const shown = (value) => (/^(dvv|decorrelation)/.test(alert.metric) ? fixed(value, 3) : String(Number(value?.toPrecision(4))));
   const name = NAMES[alert.metric] ?? alert.metric.replaceAll("_", " ");
-  return `${name} ${fixed(alert.value, digits)}${error}${unit} at ${where}; threshold ${fixed(alert.threshold, digits)}${unit}`;
+  return `${name} ${shown(alert.value)}${error}${unit} at ${where}; threshold ${shown(alert.threshold)}${unit}`;
 }
 
 export const badge = (alert) => h(`span.badge.${alert.state === "resolved" ? "resolved" : alert.level}`, {}, LEVELS[alert.level]);

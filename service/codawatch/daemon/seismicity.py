@@ -1,0 +1,49 @@
+"""The daemon's jobs for RSAM and repeating earthquakes. Each has its own thread, so that none waits for another."""
+
+from collections.abc import Callable, Collection
+from datetime import date
+
+from codawatch.config import Settings
+from codawatch.pipeline.families import update_families
+from codawatch.pipeline.live_amplitudes import LiveAmplitudes
+from codawatch.pipeline.seismic_alerts import judge_seismic_days, mark_seismic_days
+from codawatch.store import catalog, progress
+from codawatch.store.database import Database
+from codawatch.waveforms.buffer import Buffer
+from codawatch.waveforms.metadata import Metadata
+
+_HOURS_AT_ONCE = 48
+
+
+class Seismicity:
+    def __init__(self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer) -> None:
+        self._database, self._settings = database, settings
+        self._amplitudes = LiveAmplitudes(database, settings, metadata, buffer)
+
+    def use_metadata(self, metadata: Metadata) -> None:
+        self._amplitudes.use_metadata(metadata)
+
+    def actions(self) -> dict[str, Callable[[], None]]:
+        rsam, events = self._settings.rsam, self._settings.events
+        wanted = [
+            ("rsam", self._measure, rsam),
+            ("families", self._grow, events),
+            ("rules", self._judge, rsam or events),
+        ]
+        return {name: action for name, action, section in wanted if section}
+
+    def _measure(self) -> None:
+        self._mark(self._amplitudes.run_once())
+
+    def _grow(self) -> None:
+        self._mark(update_families(self._database, self._settings, most_hours=_HOURS_AT_ONCE))
+
+    def _judge(self) -> None:
+        judge_seismic_days(self._database, self._settings, progress.LIVE)
+
+    def _mark(self, days: Collection[date]) -> None:
+        """A backfill's days may come by here too, and must notify nobody."""
+        if days:
+            with self._database.write() as connection:
+                arrived = set(catalog.days(connection, catalog.BUFFER)) & set(days)
+                mark_seismic_days(connection, self._settings, arrived, progress.LIVE)

@@ -1,0 +1,1 @@
+"""Amplitudes and earthquakes."""

@@ -1,0 +1,46 @@
+// Families of repeating earthquakes: when each was active, and what it looks like.
+import { get } from "../api.js";
+import { blank, chart, COLOURS, draw } from "../charts.js";
+import { card, choice, fill, h } from "../dom.js";
+import { change, param } from "../state.js";
+
+const SHOWN = 40;
+const NONE = "No family yet. It needs an [events] table in the settings, and two earthquakes that look alike.";
+
+function drawTimeline(figure, rows) {
+  const ordered = rows.toSorted((a, b) => a.first.localeCompare(b.first));
+  const name = (row) => `${row.family} (${row.events})`;
+  const traces = [...Map.groupBy(ordered, (row) => row.kind ?? "unknown")].map(([kind, members]) => ({
+    name: `${kind[0].toUpperCase()}${kind.slice(1).replaceAll("_", " ")}`,
+    x: members.flatMap((row) => [row.first.replace("Z", ""), row.last.replace("Z", ""), null]),
+    y: members.flatMap((row) => [name(row), name(row), null]),
+    mode: "lines+markers",
+    line: { width: 4, color: COLOURS[kind.startsWith("low") ? 5 : kind.startsWith("high") ? 0 : 6] },
+  }));
+  const yaxis = { title: "Family (events)", type: "category", categoryarray: ordered.map(name), autorange: "reversed" };
+  return draw(figure, traces, { height: Math.max(130 + 18 * rows.length, 240), showlegend: true, xaxis: { title: "From first to last event (UTC)", type: "date" }, yaxis });
+}
+
+export function families() {
+  const [timeline, waveform, spectrum] = [chart("When each family was active"), chart("The family's core event and stack"), chart("The family's spectrum")];
+  const controls = h("div.row.fields");
+  const shapes = h("div.columns", { hidden: true }, waveform, spectrum);
+
+  async function update(channel, from) {
+    const rows = channel ? await get("families", { channel, from, limit: SHOWN }) : [];
+    shapes.hidden = !rows.length;
+    if (!rows.length) return blank(timeline, NONE);
+    const chosen = (rows.find((row) => String(row.family) === param("family")) ?? rows[0]).family;
+    fill(controls, choice("Family", rows.map((row) => [row.family, `${row.family}: ${row.events} events`]), chosen, (value) => change({ family: value })));
+    const found = await get(`families/${chosen}`);
+    const scaled = (values) => ((peak) => values.map((value) => value / peak))(Math.max(...values.map(Math.abs)) || 1);
+    const trace = (x, y, name, colour) => ({ name, x, y: scaled(y), mode: "lines", line: { color: colour, width: 1 } });
+    return Promise.all([
+      drawTimeline(timeline, rows),
+      draw(waveform, [trace(found.time_s, found.core, "Core event", COLOURS[6]), trace(found.time_s, found.stack, "Stack", COLOURS[0])], { height: 260, xaxis: { title: "Time after the onset (s)" }, yaxis: { title: "Amplitude (of the peak)" } }),
+      draw(spectrum, [trace(found.frequencies_hz, found.spectrum, "Spectrum", COLOURS[0])], { height: 260, xaxis: { title: "Frequency (Hz)" }, yaxis: { title: "Amplitude (of the peak)" } }),
+    ]);
+  }
+
+  return { element: card(`Families of repeaters, the ${SHOWN} largest at most`, controls, timeline, shapes), update };
+}
