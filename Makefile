@@ -10,6 +10,7 @@ demo: .venv/.installed
 	$(BIN)/codawatch demo
 
 test: .venv/.test
+	$(BIN)/python -m compileall -q service  # the tests start many processes
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.lint

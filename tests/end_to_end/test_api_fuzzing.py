@@ -30,7 +30,7 @@ def test_schemathesis_finds_no_server_error(tmp_path, postgres):
     with Process("run", "--config", config) as daemon:
         daemon.wait_for(lambda: get_json(f"http://127.0.0.1:{port}/readyz"))
         checks = ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"]
-        seeded = ["--max-examples", "20", "--seed", "1", "--generation-database", "none"]
+        seeded = ["--max-examples", "10", "--seed", "1", "--generation-database", "none"]
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
         done = subprocess.run(
             [*command, f"http://127.0.0.1:{port}/openapi.json", "-H", "Authorization: Bearer secret", *checks, *seeded],

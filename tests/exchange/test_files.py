@@ -69,5 +69,5 @@ def test_what_is_missing_is_named(config, tmp_path, monkeypatch):
     command = ("export", "dvv", "--format", "netcdf", "--config", config)
     assert "--output" in codawatch(*command).err
     monkeypatch.setitem(sys.modules, "xarray", None)
-    assert "codawatch[netcdf]" in codawatch(*command, "--output", tmp_path / "a.nc").err
+    assert ".[netcdf]" in codawatch(*command, "--output", tmp_path / "a.nc").err
     assert not (tmp_path / "a.nc").exists()

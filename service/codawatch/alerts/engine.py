@@ -35,7 +35,9 @@ log = logging.getLogger(__name__)
 Locate = Callable[[str, date], str | None]
 
 
-def judge_days(connection: Connection, settings: Settings, days: Sequence[date], live: bool, locate: Locate) -> None:
+def judge_days(
+    connection: Connection, settings: Settings, days: Sequence[date], live: bool, locate: Locate = lambda *_: None
+) -> None:
     """Only what `live` data touches may notify."""
     _close_orphans(connection, settings)
     rules = [rule for rule in settings.rules if not rule.is_seismic]

@@ -35,12 +35,12 @@ class SeriesFile:
     def __init__(self, path: Path) -> None:
         self._curves, self._rsam = dict[str, Curve](), dict[str, list[Day]]()
         try:
-            table = read_file_table(path, _SERIES, ("date", "dvv_percent"))
+            table = _daily_table(path)
         except InputError as error:
             try:
                 table = read_file_table(path, _RSAM, ("time", "rsam"))
             except InputError as other:
-                raise (error if "'rsam'" in str(other) or str(error) == str(other) else other) from None
+                raise (error if "no column for" in str(other) else other) from None
             self._rsam = _rsam_days(table)
         else:
             self._curves = _daily_curves(table, path)
@@ -60,6 +60,15 @@ class SeriesFile:
                 bands = [max(bands, key=Band.parse)]
             return [rsam_curve(rule, band, self._rsam[band]) for band in bands]
         return [curve for name, curve in self._curves.items() if name == rule.quantity and curve.points]
+
+
+def read_series(path: Path) -> dict[str, Curve]:
+    """The file's dv/v, and its decorrelation if it has that too."""
+    return _daily_curves(_daily_table(path), path)
+
+
+def _daily_table(path: Path) -> Table:
+    return read_file_table(path, _SERIES, ("date", "dvv_percent"))
 
 
 def _rsam_days(table: Table) -> dict[str, list[Day]]:

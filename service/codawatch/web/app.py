@@ -1,5 +1,7 @@
 """The FastAPI application."""
 
+from typing import Any
+
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
@@ -61,7 +63,21 @@ def create_app(service: Service) -> FastAPI:
     ):
         app.include_router(module.router)
     add_dashboard(app)
+    describe = app.openapi
+    app.openapi = lambda: _with_plain_arrays(describe())  # type: ignore[method-assign]
     return app
+
+
+def _with_plain_arrays(node: Any) -> Any:
+    """Our tuples hold one type each, and many OpenAPI tools cannot read `prefixItems`."""
+    if isinstance(node, list):
+        return [_with_plain_arrays(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    plain = {key: _with_plain_arrays(value) for key, value in node.items()}
+    if "prefixItems" in plain:
+        plain["items"] = plain.pop("prefixItems")[0]
+    return plain
 
 
 def _explain(_: Request, error: Exception) -> JSONResponse:
