@@ -101,7 +101,7 @@ def test_ingest_carries_on_while_postgresql_is_down_even_across_a_restart(tmp_pa
             arriving.add(hours(47))
             daemon.wait_for(lambda: buffered_bytes(tmp_path) == 512 * len(hours()))
             postgres.start()
-            drill.finish(daemon)
+            drill.finish(daemon, repeats_allowed=True)  # it may have stopped between a send and its record
             daemon.wait_for(lambda: drill.code("/readyz") == 200)
 
 
