@@ -19,6 +19,16 @@ const daily = (rows, key, name, colour) => line(atNoon(rows), key, name, colour,
 const LOGARITHMIC = { type: "log", dtick: "D2", tickformat: "~g" };
 const fromZero = { rangemode: "tozero" };
 
+// A family knows only its own change, so each is hung on the noise curve where it first appears.
+function hungOn(dvv, codas) {
+  const known = dvv.filter((row) => row.dvv_percent != null);
+  return [...Map.groupBy(codas, (row) => row.family).values()].flatMap((rows) => {
+    const then = known.findLast((row) => row.date <= rows[0].time) ?? known[0];
+    const offset = then ? then.dvv_percent - rows[0].dvv_percent : 0;
+    return rows.map((row) => ({ ...row, dvv_percent: row.dvv_percent + offset }));
+  });
+}
+
 function amplitudePanels(rsam, days) {
   if (!rsam.length) return [];
   const unit = rsam.at(-1).unit;
@@ -79,8 +89,8 @@ export function seismicity(root, first) {
       choice("dv/v band", status.bands.map((one) => [one.band, bandAndDepth(one)]), band, (value) => change({ band: value })), spanChoice(USUAL_DAYS));
     const csv = (route, text) => [h("a", { href: address(route, { from, format: "csv" }), download: `${route.replace("/", "-")}.csv` }, text), " · "];
     fill(notes, csv("rsam/daily", "Energy (CSV)"), csv("events/daily", "Counts (CSV)"), events && `Earthquakes are counted at ${events}. `,
-      codas.length > 0 && "A family's dv/v starts from its own first event. ", located.length > 0 && CAVEAT);
-    const check = codas.length ? [dots(codas, "dvv_percent", "dv/v of repeaters", { color: theme("text"), size: 3, opacity: 0.55 })] : [];
+      codas.length > 0 && "Each family's dv/v is drawn from the noise curve's level at its start. ", located.length > 0 && CAVEAT);
+    const check = codas.length ? [dots(hungOn(dvv, codas), "dvv_percent", "dv/v of repeaters", { color: theme("text"), size: 3, opacity: 0.55 })] : [];
     const panels = [
       (dvv.length > 0 || codas.length > 0) && { ...dvvPanel(atNoon(dvv), check), weight: 1.6 },
       ...amplitudePanels(rsam, loud.filter((row) => row.channel === channel)),
