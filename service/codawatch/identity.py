@@ -126,8 +126,12 @@ def listing(names: Iterable[object], limit: int = 40) -> str:
     return ", ".join(ordered[:limit]) + more if ordered else "none"
 
 
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())
+
+
 def says_eruption(text: str) -> bool:
     """Not "pre-eruptive swarm" or "failed eruption"."""
-    words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+    words = " ".join(words_of(text))
     denied = re.search(r"\b(no|non|not|pre|post|inter|failed|aborted|without|before|after) (an |the )?[eé]rup", words)
     return not denied and re.search(r"\b[eé]rup", words) is not None

@@ -34,8 +34,17 @@ def hours_of(day: date) -> range:
     return range(first, first + 24)
 
 
+def whole_days(first: date, last: date) -> tuple[datetime, datetime]:
+    """The first and the last moment of some days."""
+    return datetime.combine(first, datetime.min.time(), UTC), datetime.combine(last, datetime.max.time(), UTC)
+
+
 def iso(time: datetime) -> str:
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def iso_ms(time: datetime) -> str:
+    return time.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def duration(seconds: float) -> str:

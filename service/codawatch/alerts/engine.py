@@ -98,7 +98,7 @@ def _explain(
         episode.stations = agreeing_stations(curve, day, rule.direction, subject["reach"])
         if rule.counts_events:
             episode.stations = sorted({Channel.parse(channel).station_id for channel in episode.subjects})
-        if rule.quantity == "rsam" or rule.counts_events:
+        if not rule.is_noise:
             seen = gather_network(connection, settings, sources, day)
             episode.diagnosis = vars(diagnose_seismicity(seen, rule.counts_events, episode.stations))
         else:

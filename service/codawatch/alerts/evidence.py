@@ -80,7 +80,7 @@ def _large_earthquakes(connection: Connection, crater: Position | None, day: dat
     """Of that day and the one before. Large means M4 within 30 km, M5 at 100 km and M7 at 1,000 km."""
     hours, found = times.hours_of(day), []
     for one in earthquakes.between(connection, times.hour_start(hours.start - 24), times.hour_start(hours.stop), 4):
-        km = distance_km(crater, (one.latitude, one.longitude)) if crater else None
+        km = distance_km(crater, one.position) if crater else None
         if (excess := (one.magnitude or 0) - 1 - 2 * math.log10(max(300 if km is None else km, 1))) >= 0:
             where = [*([] if km is None else [f"{km:.0f} km away"]), *filter(None, [one.place[:80]])]
             found.append((excess, ", ".join([f"M{one.magnitude:.1f} at {one.time:%Y-%m-%d %H:%M} UTC", *where])))

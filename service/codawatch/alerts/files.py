@@ -46,9 +46,12 @@ class SeriesFile:
             self._curves = _daily_curves(table, path)
 
     def curves(self, rule: Rule) -> list[Curve]:
-        """None if the file lacks what the rule needs."""
-        found, *others = (self._own_curves(one) for one in rule.conditions)
-        return list(backed_by(rule, found, others[0])) if others and others[0] else [] if others else found
+        """Empty if the file lacks what the rule needs."""
+        found = self._own_curves(rule)
+        if rule.also is None:
+            return found
+        others = self._own_curves(rule.also)
+        return list(backed_by(rule, found, others)) if others else []
 
     def junk(self) -> Reports:
         return junk_reports(self._rsam.values())

@@ -39,7 +39,7 @@ class Sources:
         self._prepared = prepared or {}
 
     def curves(self, rule: Rule, last: date = date.max) -> Iterator[Curve]:
-        if rule.name in self._prepared and rule.quantity not in ("dvv", "decorrelation"):
+        if rule.name in self._prepared and not rule.is_noise:
             return iter(self._prepared[rule.name])
         own = self._curves(rule, last)
         if backed := self._prepared.get(rule.name):  # a dv/v curve reads its members through its own connection
@@ -47,7 +47,7 @@ class Sources:
         return backed_by(rule, own, self._curves(rule.also, last)) if rule.also else own
 
     def _curves(self, rule: Rule, last: date) -> Iterator[Curve]:
-        if rule.quantity == "rsam" or rule.counts_events:
+        if not rule.is_noise:
             yield from self.seismic.curves(rule)
             return
         named = (

@@ -56,10 +56,20 @@ for command in (
     app.command()(command)
 app.add_typer(alerts.app, name="alerts")
 export.app.command("map")(export_maps.export_map)
-for exporter in (export_maps.azimuths, export_maps.depths):
+for exporter in (
+    export_maps.azimuths,
+    export_maps.depths,
+    amplitudes.rsam,
+    amplitudes.energy,
+    amplitudes.spectrogram,
+    events.events,
+    events.families,
+    events.event_counts,
+    events.family_dvv,
+):
     export.app.command()(exporter)
-for product in (amplitudes, events, earthquakes):
-    product.register(export.app, imports.app)
+export.app.command("earthquakes")(earthquakes.export_earthquakes)
+imports.app.command("catalog")(earthquakes.import_catalog)
 app.add_typer(imports.app, name="import")
 app.add_typer(export.app, name="export")
 

@@ -1,10 +1,10 @@
 """`codawatch export rsam`, `energy` and `spectrogram`."""
 
-from datetime import UTC, datetime, time
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from codawatch import times
 from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened
 from codawatch.cli.output import Format, Output, TextFormat, write_rows
 
@@ -12,11 +12,6 @@ if TYPE_CHECKING:
     from codawatch.config import Settings
 
 Channels = Annotated[str | None, typer.Option(metavar="ID", help="Such as YA.UV05.00.HHZ; several with commas.")]
-
-
-def register(export: typer.Typer, imports: typer.Typer) -> None:
-    for command in (rsam, energy, spectrogram):
-        export.command()(command)
 
 
 def rsam(
@@ -31,8 +26,7 @@ def rsam(
     """The mean absolute amplitude of every 10 minutes."""
     from codawatch.exchange.amplitudes import RsamQuery, RsamRow, rsam_curves
 
-    first, last = day_range(first, last)
-    query = RsamQuery(channel, band, datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC))
+    query = RsamQuery(channel, band, *times.whole_days(*day_range(first, last)))
     with opened(config) as (settings, database), database.read() as connection:
         rows = (row for curve in rsam_curves(connection, query) for row in curve.rows())
         write_rows(RsamRow, rows, kind, output, _nothing("RSAM", settings))

@@ -10,11 +10,6 @@ from codawatch.cli.output import Format, Output, TextFormat, write_rows
 from codawatch.errors import NoDataError
 
 
-def register(export: typer.Typer, imports: typer.Typer) -> None:
-    imports.command("catalog")(import_catalog)
-    export.command("earthquakes")(export_earthquakes)
-
-
 def import_catalog(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="QuakeML, FDSN text or CSV, of up to 128 MiB.")],
     config: Config = DEFAULT_CONFIG,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, date, datetime, time
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from codawatch import times
 from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened
 from codawatch.cli.output import Format, Output, TextFormat, write_rows
 from codawatch.errors import NoDataError, UnknownNameError
@@ -22,11 +23,6 @@ Channels = Annotated[
     str | None, typer.Option("--channel", metavar="ID", help="Such as AV.REF..EHZ; patterns and commas work.")
 ]
 Family = Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="ID", help="See `export families`.")]
-
-
-def register(export: typer.Typer, imports: typer.Typer) -> None:
-    for command in (events, families, event_counts, family_dvv):
-        export.command()(command)
 
 
 def events(
@@ -99,8 +95,7 @@ def _asking(
     from codawatch.exchange.events import EventQuery, chosen_streams
     from codawatch.identity import listing
 
-    first, last = day_range(first, last)
-    query = EventQuery(channel, family, datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC))
+    query = EventQuery(channel, family, *times.whole_days(*day_range(first, last)))
     with opened(config) as (settings, database), database.read() as connection:
         if settings.events is None:
             raise NoDataError(f"{config} has no [events] table; add one, and run `codawatch backfill`")

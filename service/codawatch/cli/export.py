@@ -1,6 +1,5 @@
 """`codawatch export`."""
 
-from datetime import UTC, datetime, time
 from typing import Annotated
 
 import typer
@@ -106,8 +105,7 @@ def observations(
     """What `import series` has stored."""
     from codawatch.exchange.observations import ObservationRow, ObservationSet, observation_rows, observation_sets
 
-    days = day_range(first, last)
-    start, end = datetime.combine(days[0], time.min, UTC), datetime.combine(days[1], time.max, UTC)
+    start, end = times.whole_days(*day_range(first, last))
     with opened(config) as (_, database), database.read() as connection:
         known = observation_sets(connection)
         why = "none on those days" if known else "`codawatch import series FILE` adds some"

@@ -42,9 +42,9 @@ class Rule(Section):
 
     @model_validator(mode="after")
     def _keys_fit_the_metric(self) -> Self:
-        is_rsam, is_noise = self.quantity == "rsam", self.metric in get_args(NoiseMetric)
-        fitting = {"veto": is_rsam, "over_minutes": is_rsam, "channels": not is_noise}
-        for key, fits in (fitting | {"series": is_noise, "band": not self.counts_events}).items():
+        is_rsam = self.quantity == "rsam"
+        fitting = {"veto": is_rsam, "over_minutes": is_rsam, "channels": not self.is_noise}
+        for key, fits in (fitting | {"series": self.is_noise, "band": not self.counts_events}).items():
             if not fits and getattr(self, key) != Rule.model_fields[key].default:
                 raise ValueError(f"`{key}` does not apply to the metric {self.metric}")
         if self.also and self.also.also:
@@ -80,6 +80,11 @@ class Rule(Section):
         return self.metric if self.counts_events else self.metric.partition("_")[0]
 
     @property
+    def is_noise(self) -> bool:
+        """Whether its own metric comes from the correlations."""
+        return self.metric in get_args(NoiseMetric)
+
+    @property
     def counts_events(self) -> bool:
         return self.metric in get_args(EventMetric)
 
@@ -90,7 +95,7 @@ class Rule(Section):
     @property
     def is_seismic(self) -> bool:
         """Whether it needs RSAM or earthquakes."""
-        return any(one.metric not in get_args(NoiseMetric) for one in self.conditions)
+        return not all(one.is_noise for one in self.conditions)
 
     @property
     def recovery(self) -> float:

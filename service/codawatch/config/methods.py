@@ -136,6 +136,13 @@ class Dvv(Section):
         return self.reference == "none"
 
     @property
+    def zero_period(self) -> Period | None:
+        """The days on which a curve is zero, if they are given by date."""
+        if self.is_reference_free:
+            return None if isinstance(self.baseline, str) else self.baseline
+        return next(iter(self.periods), None)
+
+    @property
     def periods(self) -> tuple[Period, ...]:
         """The reference periods that are given by date."""
         if isinstance(self.reference, str):

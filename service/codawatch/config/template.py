@@ -52,7 +52,7 @@ channels = [
 bands_hz = [[0.1, 1.0], [1.0, 20.0]]
 
 [events]  # without this table, no repeating earthquakes
-{event_channels}  # best the one or two nearest the crater; else every vertical
+# channels = ["AV.REF..EHZ"]  # best the one or two nearest the crater; else every vertical
 
 [maps]
 # outlines = "crater.geojson"  # lines to draw on the maps
@@ -97,7 +97,6 @@ def settings_text(answers: Answers) -> str:
     return _TEMPLATE.format(
         name=_toml(answers.name),
         crater=f"{_line('latitude', latitude, -21.244)}\n{_line('longitude', longitude, 55.714)}",
-        event_channels=_line("channels", None, ["AV.REF..EHZ"]),
         metadata=_line("metadata", answers.metadata, "stations.xml"),
         channels="".join(f"    {_toml(pattern)},\n" for pattern in answers.channels),
         servers=_line("servers", list(answers.servers) or None, ["127.0.0.1:18000"]),

@@ -41,8 +41,7 @@ class TrialRow(BaseModel):
 def baseline_positions(history: History, settings: Settings) -> Integers:
     """The reference or baseline period; the first days, if it has no data."""
     options, first = settings.dvv, history.entries[0].day
-    stated = options.baseline if options.is_reference_free else next(iter(options.periods), "first")
-    positions = history.between(*stated) if not isinstance(stated, str) else np.zeros(0, int)
+    positions = history.between(*options.zero_period) if options.zero_period else np.zeros(0, int)
     return positions if len(positions) else history.between(first, first + dt.timedelta(options.reference_days - 1))
 
 

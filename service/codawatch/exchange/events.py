@@ -202,7 +202,7 @@ def _dvv_selects(connection: Connection, settings: Settings, query: EventQuery) 
 
 
 def _moment(time_ns: int) -> str:
-    return times.from_ns(time_ns).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return times.iso_ms(times.from_ns(time_ns))
 
 
 def _kind(settings: Settings, index: float | None) -> Kind | None:

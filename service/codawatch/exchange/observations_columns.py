@@ -1,10 +1,10 @@
 """What the headers of a table of observations say: roles, units and kinds."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from codawatch.exchange.observations import Kind
+from codawatch.identity import words_of
 
 TIME = (
     *("datetime", "timestamp", "time utc", "datetime utc", "date", "date utc", "day", "utc"),
@@ -40,14 +40,14 @@ def guess_kind(*texts: str) -> Kind:
     """From the first text that names one."""
     for text in texts:
         for kind, pattern in _KINDS.items():
-            if any(re.fullmatch(pattern, word) for word in _words(text)):
+            if any(re.fullmatch(pattern, word) for word in words_of(text)):
                 return kind
     return "other"
 
 
 def error_columns(headers: Sequence[str]) -> dict[str, str]:
     """For a column of values, that of its errors: the one that names it, or a bare `error` just after it."""
-    words = {header: _words(title_and_unit(header)[0]) for header in headers}
+    words = {header: words_of(title_and_unit(header)[0]) for header in headers}
     values = {tuple(found): header for header, found in words.items() if not _ERROR_WORDS & set(found)}
     only = next(iter(values.values())) if len(values) == 1 else None
     errors: dict[str, str] = {}
@@ -60,7 +60,3 @@ def error_columns(headers: Sequence[str]) -> dict[str, str]:
             if len(units) < 2:
                 errors.setdefault(owner, header)
     return errors
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold())

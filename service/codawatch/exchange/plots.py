@@ -1,11 +1,12 @@
 """Stored results as figures."""
 
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time
+from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import NETWORK
 from codawatch.errors import NoDataError, SettingsError
@@ -63,7 +64,7 @@ def read_timeline(
 
 
 def _observed(connection: Connection, name: str, first: date, last: date) -> Observed:
-    start, end = datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC)
+    start, end = times.whole_days(first, last)
     rows = observation_rows(connection, name, start, end, _MOST_POINTS)
     return Observed(name, find_set(connection, name).unit, [(row.time, row.value, row.error, row.end) for row in rows])
 

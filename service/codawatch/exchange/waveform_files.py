@@ -34,11 +34,7 @@ class LocatedCorrelation:
 
     @property
     def positions(self) -> tuple[tuple[float, float], tuple[float, float]] | None:
-        known = [
-            (one.latitude, one.longitude)
-            for one in (self.source, self.receiver)
-            if one and one.latitude is not None and one.longitude is not None
-        ]
+        known = [one.position for one in (self.source, self.receiver) if one and one.position]
         return (known[0], known[1]) if len(known) == 2 else None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from codawatch.config import Settings
-from codawatch.pipeline.measuring import DIGITS, zero_period
+from codawatch.pipeline.measuring import DIGITS
 from codawatch.science.velocity.splice import Offset, Piece, offset_between
 from codawatch.store import lines, recent, values
 from codawatch.store.columns import number
@@ -29,7 +29,7 @@ def update_joins(database: Database, settings: Settings) -> None:
 
 
 def _update(connection: Connection, settings: Settings, join: Join, stated_percent: float | None) -> None:
-    line, period = join.joined, zero_period(settings.dvv)
+    line, period = join.joined, settings.dvv.zero_period
     parts = lines.reread(connection, [part.id for part in join.parts])
     imported = values.read_values(connection, join.imported.id)
     own = values.read_values(connection, join.own.id) if join.own else []

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 import numpy as np
 
 from codawatch.config import Settings
-from codawatch.config.methods import Dvv, Period
 from codawatch.errors import NoDataError
 from codawatch.exchange.history import History
 from codawatch.science.arrays import Floats, Integers
@@ -41,16 +40,9 @@ class Update:
     misfit_percent: float | None = None
 
 
-def zero_period(options: Dvv) -> Period | None:
-    """The days on which a curve is zero, if they are given by date."""
-    if options.is_reference_free:
-        return None if isinstance(options.baseline, str) else options.baseline
-    return next(iter(options.periods), None)
-
-
 def with_own_zero(settings: Settings, history: History) -> Settings:
     """For one part of a joined curve, when the reference lies in the other. The join takes that zero out again."""
-    period = zero_period(settings.dvv)
+    period = settings.dvv.zero_period
     if period is None or len(history.between(*period)):
         return settings
     later = tuple(one for one in settings.dvv.periods if len(history.between(*one)))

@@ -1,15 +1,9 @@
 """What the hourly job takes from a channel's decoded samples besides correlations."""
 
-from sqlalchemy import Connection
-
-from codawatch import times
-from codawatch.config import Settings
 from codawatch.errors import InputError
-from codawatch.pipeline.amplitudes import measure_amplitudes, save_amplitudes
-from codawatch.pipeline.seismic_alerts import mark_seismic_days
+from codawatch.pipeline.amplitudes import measure_amplitudes
 from codawatch.pipeline.task import ChannelInput, HourResult, HourTask
-from codawatch.pipeline.triggers import detect_triggers, save_triggers
-from codawatch.store.progress import Steps
+from codawatch.pipeline.triggers import detect_triggers
 from codawatch.waveforms.hour import ChannelHour
 
 
@@ -32,11 +26,3 @@ def observe(data: ChannelHour, one: ChannelInput, task: HourTask, result: HourRe
         except Exception as error:
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             result.skip(one.channel, f"no {step.__name__}: {cause}")
-
-
-def save_seismicity(connection: Connection, settings: Settings, result: HourResult, steps: Steps) -> None:
-    if result.amplitudes:
-        save_amplitudes(connection, settings, result.hour, result.amplitudes)
-    if result.triggers:
-        save_triggers(connection, settings, result.hour, result.triggers)
-    mark_seismic_days(connection, settings, [times.day_of(result.hour)], steps)

@@ -12,8 +12,10 @@ from codawatch.config import Settings
 from codawatch.config.methods import Correlation
 from codawatch.config.recipes import correlation_recipe
 from codawatch.identity import Series
-from codawatch.pipeline.seismicity import save_seismicity
+from codawatch.pipeline.amplitudes import save_amplitudes
+from codawatch.pipeline.seismic_alerts import mark_seismic_days
 from codawatch.pipeline.task import HourResult
+from codawatch.pipeline.triggers import save_triggers
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store import correlations, progress
 from codawatch.store.correlations import DayStack, HourBlock
@@ -34,7 +36,11 @@ def save_hour(connection: Connection, settings: Settings, result: HourResult, st
         correlations.save_hour(connection, recipe, result.hour, str(band.band), block)
     report = progress.HourReport(result.hour, result.fingerprint, len(ids), result.channels, result.skips, times.now())
     progress.save_report(connection, recipe, report)
-    save_seismicity(connection, settings, result, steps)
+    if result.amplitudes:
+        save_amplitudes(connection, settings, result.hour, result.amplitudes)
+    if result.triggers:
+        save_triggers(connection, settings, result.hour, result.triggers)
+    mark_seismic_days(connection, settings, [times.day_of(result.hour)], steps)
     if ids:
         progress.mark_day_due(connection, recipe, times.day_of(result.hour), steps.stack, steps.alert)
 

@@ -3,13 +3,14 @@
 import heapq
 import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 from itertools import groupby
 from statistics import median
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.errors import NoDataError
 from codawatch.science.geometry import distance_km
@@ -50,7 +51,7 @@ class DailyEarthquakes(BaseModel):
 
 def whole_days(first: date, last: date) -> tuple[datetime | None, datetime | None]:
     """No bound at the calendar's ends, which a database in another time zone would overstep."""
-    start, end = datetime.combine(first, time.min, UTC), datetime.combine(last, time.max, UTC)
+    start, end = times.whole_days(first, last)
     return None if first == date.min else start, None if last == date.max else end
 
 
@@ -76,7 +77,7 @@ def earthquake_rows(events: Sequence[Earthquake], settings: Settings) -> Iterato
     for event in events:
         km, zone = locate(event, settings)
         yield EarthquakeRow(
-            time=event.time.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+            time=times.iso_ms(event.time),
             latitude=event.latitude,
             longitude=event.longitude,
             depth_km=event.depth_km,

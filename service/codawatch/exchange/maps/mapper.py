@@ -50,8 +50,7 @@ class Mapper:
         self._settings, self._options = settings, settings.maps
         self.layout, self.sources = read_layout(connection, settings, band), list[Source]()
         faults, rows = clocks.faults(connection, correlation_recipe(settings).key), 0
-        stated = settings.dvv.baseline if settings.dvv.is_reference_free else next(iter(settings.dvv.periods), "first")
-        period = baseline or (None if isinstance(stated, str) else stated)
+        period = baseline or settings.dvv.zero_period
         for member in self.layout.members:
             history = History(connection, settings, member.stored, faults, with_staged=False)
             if not history:
