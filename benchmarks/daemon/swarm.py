@@ -16,6 +16,9 @@ import numpy as np
 import psutil
 from codawatch.simulate.recordings import Feed
 from codawatch.simulate.seedlink_server import ReplayServer
+from codawatch.store.correlation import progress
+from codawatch.store.database import Database
+from codawatch.store.locations import due
 
 from benchmarks.daemon.live import cpu_s
 from benchmarks.measure import table
@@ -25,7 +28,9 @@ from tests.support.sites import HOUR, write_settings, write_stations
 from tests.support.swarm import STATIONS, Quake, packed, recorded
 
 RATE, AN_HOUR = 100, 500
-STEADY = range(7020, 7140, 4)
+STEADY = range(6900, 7140, 4)
+# An earthquake is worked on up to 90 s after its onset, so the jobs have their full load only from then on.
+WARM_S = 90
 CASES = {
     "Without `[events]`": {},
     "With `[events]`": {"events": {}},
@@ -43,8 +48,8 @@ def swarm():
 
 
 class Run:
-    def __init__(self, daemon, postgres, port, feed, samples):
-        self.daemon, self._port, self._feed, self._samples = daemon, port, feed, samples
+    def __init__(self, daemon, postgres, database, port, feed, samples):
+        self.daemon, self._database, self._port, self._feed, self._samples = daemon, database, port, feed, samples
         postmaster = int((postgres.folder / "data/postmaster.pid").read_text().split()[0])
         self._both = psutil.Process(daemon.popen.pid), psutil.Process(postmaster)
 
@@ -60,26 +65,35 @@ class Run:
     def send(self, start_s, stop_s):
         self._feed.add(record for its in packed(self._samples, start_s, stop_s, RATE).values() for record in its)
 
-    def settle(self):
+    def settle(self, tables):
         """Until the work that is due has been done."""
         for _ in range(200):
             before = self.cpu_s()
             time.sleep(4)
-            if self.cpu_s() - before < 0.4:
+            is_quiet = self.cpu_s() - before < 0.4
+            with self._database.read() as connection:
+                is_due = progress.searches_due(connection) or ("locations" in tables and due.hours(connection))
+            if is_quiet and not is_due and ("events" not in tables or self.found() > AN_HOUR / 2):
                 return
         raise SystemExit("the daemon did not come to rest")
 
+    def found(self):
+        return sum(day["earthquakes"] for day in self.get("network-events/daily"))
+
     def in_real_time(self):
         """The share of a core, and the longest wait from an onset until it was served."""
-        before, started, waits_s = self.cpu_s(), time.monotonic(), {}
+        started, waits_s, readings = time.monotonic(), {}, []
         for second in STEADY:
             time.sleep(max(started + second + STEADY.step - STEADY.start - time.monotonic(), 0))
             self.send(second, second + STEADY.step)
+            if second - STEADY.start >= WARM_S:
+                readings.append((self.cpu_s(), time.monotonic()))
             for row in self.get("network-events?newest=10"):
                 onset_s = datetime.fromisoformat(row["time"]).timestamp() - 3600 * HOUR - STEADY.start
                 if onset_s > 0:
                     waits_s.setdefault(row["event"], time.monotonic() - started - onset_s)
-        return (self.cpu_s() - before) / (time.monotonic() - started), max(waits_s.values(), default="")
+        used_s, passed_s = np.subtract(readings[-1], readings[0])
+        return used_s / passed_s, max(waits_s.values(), default="")
 
 
 def measure(folder, samples, tables):
@@ -87,19 +101,20 @@ def measure(folder, samples, tables):
     with Postgres() as postgres, ReplayServer(feed) as server:
         usual = {"stations": {"metadata": write_stations(folder, STATIONS)}, "schedule": {"poll_s": 1}}
         usual |= {"seedlink": {"servers": [server.address]}, "api": {"port": port}}
-        with Process("run", "--config", write_settings(folder, postgres.new_database(), **usual, **tables)) as daemon:
-            run = Run(daemon, postgres, port, feed, samples)
+        config = write_settings(folder, url := postgres.new_database(), **usual, **tables)
+        with Database.open(url) as database, Process("run", "--config", config) as daemon:
+            run = Run(daemon, postgres, database, port, feed, samples)
             run.send(0, STEADY.start)
             daemon.wait_for(lambda: run.get("status").get("last_hour"), 900)
-            run.settle()
+            run.settle(tables)
             steady, wait_s = run.in_real_time()
             before, started = run.cpu_s(), time.monotonic()
             run.send(STEADY.stop, 7200)
             daemon.wait_for(lambda: any(row["hours"] == 2 for row in run.get("dvv")), 900)
             published_s = time.monotonic() - started
-            run.settle()
+            run.settle(tables)
             job_s = run.cpu_s() - before
-            found = sum(day["earthquakes"] for day in run.get("network-events/daily"))
+            found = run.found()
     return [found, 100 * steady, job_s, 100 * (steady + job_s / 3600), published_s, wait_s]
 
 

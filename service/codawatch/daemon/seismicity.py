@@ -1,8 +1,9 @@
 """The daemon's jobs for RSAM and earthquakes. Each has its own thread, so that none waits for another."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date
 from functools import partial
+from typing import TypeVar
 
 from codawatch.config import Settings
 from codawatch.daemon.background import BackgroundCall
@@ -14,6 +15,7 @@ from codawatch.pipeline.earthquakes.network import update_network_events
 from codawatch.pipeline.earthquakes.polling import poll_events
 from codawatch.pipeline.live_buffer import LiveBuffer
 from codawatch.pipeline.locations.job import Locator
+from codawatch.pipeline.precedence import Precedence
 from codawatch.pipeline.seismic_alerts import judge_seismic_days, mark_new_magnitudes, mark_seismic_days
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
@@ -22,13 +24,24 @@ from codawatch.waveforms.buffer.rolling import Buffer
 from codawatch.waveforms.hour import Piece
 from codawatch.waveforms.metadata.epochs import Metadata
 
+Item = TypeVar("Item")
+
 _HOURS_AT_ONCE = 48
 _NETWORK_STEPS_AT_ONCE = 8
+# An earthquake is served within two minutes, so it waits no longer than this for dv/v.
+_GIVE_WAY_S = 20.0
 
 
 class Seismicity:
-    def __init__(self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer) -> None:
-        self._database, self._settings = database, settings
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        metadata: Metadata,
+        buffer: Buffer,
+        precedence: Precedence | None = None,
+    ) -> None:
+        self._database, self._settings, self._precedence = database, settings, precedence or Precedence()
         self._amplitudes = LiveAmplitudes(database, settings, metadata, buffer)
         self._triggers = LiveTriggers(database, settings, metadata, buffer)
         self._buffer = LiveBuffer(settings, buffer)
@@ -61,14 +74,25 @@ class Seismicity:
         self._mark(self._amplitudes.run_once())
 
     def _detect(self) -> None:
+        self._give_way()
         self._triggers.run_once()
+        self._give_way()
         self._mark_classes(update_network_events(self._database, self._settings, _NETWORK_STEPS_AT_ONCE))
 
     def _grow(self) -> None:
-        self._mark(update_families(self._database, self._settings, most_hours=_HOURS_AT_ONCE))
+        if not self._precedence.is_taken:
+            self._mark(update_families(self._database, self._settings, self._giving_way, _HOURS_AT_ONCE))
 
     def _locate(self) -> None:
-        self._mark_classes(self._locator.run_once())  # a location may change a class
+        self._mark_classes(self._locator.run_once(self._give_way))  # a location may change a class
+
+    def _give_way(self) -> None:
+        self._precedence.give_way(_GIVE_WAY_S)
+
+    def _giving_way(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
+        for item in items:
+            self._give_way()
+            yield item
 
     def _mark_classes(self, days: Collection[date]) -> None:
         if any(one.classes for rule in self._settings.rules for one in rule.conditions):

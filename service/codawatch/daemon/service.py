@@ -104,7 +104,7 @@ class Daemon:
         parts.callback(self._web.stop)
         self._ingest = build_ingest(settings, self._buffer, metadata)
         self._pipeline = LivePipeline(self._database, settings, metadata, self._buffer)
-        self._seismicity = Seismicity(self._database, settings, metadata, self._buffer)
+        self._seismicity = Seismicity(self._database, settings, metadata, self._buffer, self._pipeline.precedence)
         self._sender = Sender(self._database, settings)
         self._jobs = self._make_jobs()
         self._ingest.start()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from codawatch.config.seismicity import Events
 from codawatch.errors import InputError
 from codawatch.identity import Channel
 from codawatch.pipeline.amplitudes.intervals import ChannelAmplitudes, measure_amplitudes
@@ -15,7 +16,9 @@ from codawatch.pipeline.correlation.spectra import channel_spectrum
 from codawatch.pipeline.earthquakes.triggers import ChannelTriggers, detect_triggers
 from codawatch.pipeline.task import ChannelInput, HourTask, StationInput
 from codawatch.science.noise.spectrum import HourSpectrum
-from codawatch.waveforms.hour import read_hour
+from codawatch.waveforms.hour import ChannelHour, read_hour
+
+_INCOMPLETE = "incomplete"
 
 
 @dataclass
@@ -30,7 +33,11 @@ class HourResult:
 
     def try_again(self) -> None:
         """The fault may pass, so the hour must not count as done with this input."""
-        self.fingerprint = "incomplete"
+        self.fingerprint = _INCOMPLETE
+
+    @property
+    def is_incomplete(self) -> bool:
+        return self.fingerprint == _INCOMPLETE
 
     def skip(self, subject: object, reason: str) -> None:
         if [str(subject), reason] not in self.skips:
@@ -49,6 +56,17 @@ def correlate_hour(task: HourTask) -> HourResult:
             result.bands.append(correlations)
     if not result.bands and not result.skips:
         result.skip("network", "no two channels that the settings correlate have data")
+    return result
+
+
+def search_hour(task: HourTask) -> HourResult:
+    """Only the triggers. The daemon leaves them out of `correlate_hour`, so that no swarm holds up dv/v."""
+    result = HourResult(task.hour, task.fingerprint)
+    for station in task.stations:
+        for one in station.channels:
+            if task.events and task.events.selection.takes(one.channel, one.channel in station.verticals):
+                with _skip_channel_on_error(one.channel, result):
+                    _search_channel(read_hour(one.channel, task.hour, one.pieces), task.events, result)
     return result
 
 
@@ -79,10 +97,7 @@ def _measure_channel(one: ChannelInput, is_vertical: bool, task: HourTask, resul
             result.amplitudes.append(measure_amplitudes(data, task.hour, one, task))
 
     if task.events and task.events.selection.takes(one.channel, is_vertical):
-        with skip_product_on_error("events", one.channel, result):
-            result.triggers.append(triggers := detect_triggers(data, task.hour, task.events))
-            if triggers.warning:
-                result.skip(one.channel, triggers.warning)
+        _search_channel(data, task.events, result)
 
     found = channel_spectrum(data, task.bands, task.correlation.min_coverage)
     report["coverage"] = round(found.coverage, 4)
@@ -91,6 +106,13 @@ def _measure_channel(one: ChannelInput, is_vertical: bool, task: HourTask, resul
     else:
         report["rms"] = found.rms
     return found.spectrum
+
+
+def _search_channel(data: ChannelHour, options: Events, result: HourResult) -> None:
+    with skip_product_on_error("events", data.channel, result):
+        result.triggers.append(triggers := detect_triggers(data, result.hour, options))
+        if triggers.warning:
+            result.skip(data.channel, triggers.warning)
 
 
 @contextmanager

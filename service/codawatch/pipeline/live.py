@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from typing import TypeVar
 
@@ -16,9 +17,10 @@ from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.due.misdated import heal_store, move_out_of_buffer, report_spans
 from codawatch.pipeline.due.plan import Planner
 from codawatch.pipeline.due.readiness import Readiness
-from codawatch.pipeline.hourly import correlate_hour
+from codawatch.pipeline.hourly import HourResult, correlate_hour, search_hour
 from codawatch.pipeline.maps.daily import update_maps
-from codawatch.pipeline.publish import publish, save_hour
+from codawatch.pipeline.precedence import Precedence
+from codawatch.pipeline.publish import publish, save_hour, save_search
 from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
 from codawatch.pipeline.stations import record_stations
 from codawatch.store.correlation import progress
@@ -34,14 +36,14 @@ Item = TypeVar("Item")
 
 
 class _Stopped(Exception):
-    """The daemon is stopping; what is unfinished stays marked as due."""
+    """The daemon is stopping, or dv/v comes first; what is unfinished stays marked as due."""
 
 
 class LivePipeline:
     def __init__(self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer) -> None:
-        self.stopping = threading.Event()
+        self.stopping, self.precedence = threading.Event(), Precedence()
         self._database, self._settings, self._buffer = database, settings, buffer
-        self._planner = Planner(settings, metadata)
+        self._planner = Planner(settings, metadata, searches_later=True)
         self._recipe = recipes_of(settings).hourly.key
         self._index = FolderIndex(database, index.BUFFER, settings.buffer_dir)
         self._readiness = Readiness(settings.schedule.grace_s)
@@ -56,31 +58,49 @@ class LivePipeline:
 
     def use_metadata(self, metadata: Metadata) -> None:
         """The buffer's hours that it changes are done again."""
-        self._planner, self._resumed, self._unpublished = Planner(self._settings, metadata), False, True
+        self._planner, self._resumed, self._unpublished = replace(self._planner, metadata=metadata), False, True
 
     def run_once(self) -> None:
-        """Work through all that is ready, oldest day first."""
+        """Work through all that is ready, oldest day first. An hour's triggers are sought when no dv/v waits."""
         if not self.is_healed:
             heal_store(self._database, self._settings, progress.LIVE)
             self.is_healed = True
         with suppress(_Stopped):
-            while ready := self._ready_hours():
-                day = times.day_of(ready[0])
-                self._correlate(day, [hour for hour in ready if hour in times.hours_of(day)])
-                self._publish()
-            if self._unpublished:
-                self._publish()
+            self._advance()
+            while self._search_next():
+                self._advance()
 
     def map_once(self) -> None:
         """A month at a time, so that a long history to redo does not keep the newest map waiting."""
-        if self._unmapped:
+        if self._unmapped and not self.precedence.is_taken:
             self._unmapped = False
             left = True
             try:
                 with suppress(_Stopped):
-                    left = update_maps(self._database, self._settings, self._until_stopped, 30)
+                    left = update_maps(self._database, self._settings, self._until_needed, 30)
             finally:
                 self._unmapped |= left
+
+    def _advance(self) -> None:
+        if (ready := self._ready_hours()) or self._unpublished:
+            with self.precedence.taken():
+                while ready:
+                    day = times.day_of(ready[0])
+                    self._correlate(day, [hour for hour in ready if hour in times.hours_of(day)])
+                    self._publish()
+                    ready = self._ready_hours()
+                if self._unpublished:
+                    self._publish()
+
+    def _search_next(self) -> bool:
+        with self._database.read() as connection:
+            if not (due := progress.searches_due(connection)) or self.stopping.is_set():
+                return False
+            task = self._planner.task(connection, due[0])
+        result = search_hour(task) if task else HourResult(due[0], "")
+        with self._database.write() as connection:
+            save_search(connection, self._settings, result)
+        return True
 
     def _ready_hours(self) -> list[int]:
         self._refresh_index()
@@ -116,9 +136,11 @@ class LivePipeline:
         with self._database.read() as connection:
             tasks = self._planner.tasks(connection, day, hours)
         for task in self._until_stopped(tasks):
-            result = correlate_hour(task)
+            result = correlate_hour(replace(task, events=None))
             with self._database.write() as connection:
                 save_hour(connection, self._settings, result, progress.LIVE)
+                if task.events:
+                    progress.mark_search_due(connection, task.hour)
             count = sum(len(band.series) for band in result.bands)
             self._correlated |= count > 0
             log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
@@ -137,6 +159,12 @@ class LivePipeline:
         self._refresh_index()  # or late records could expire unseen
         expire_buffer(self._database, self._settings, self._buffer)
         self._unpublished, self._unmapped = False, True
+
+    def _until_needed(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
+        for item in self._until_stopped(items):
+            if self.precedence.is_taken:
+                raise _Stopped
+            yield item
 
     def _until_stopped(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
         for item in items:

@@ -1,5 +1,6 @@
 """The steps that follow the hourly job: store its result; then stacks, clocks, dv/v, the network and alerts."""
 
+from dataclasses import replace
 from functools import partial
 
 from sqlalchemy import Connection
@@ -41,11 +42,24 @@ def save_hour(connection: Connection, settings: Settings, result: HourResult, st
         save_amplitudes(connection, settings, result.hour, result.amplitudes)
     if result.triggers:
         save_triggers(connection, settings, result.hour, result.triggers)
+    progress.clear_search_due(connection, result.hour)
     if settings.locations:  # an earthquake's window may reach into the next hour
         location_due.mark(connection, range(result.hour - 1, result.hour + 2))
     mark_seismic_days(connection, settings, [day], steps)
     if count:
         progress.mark_day_due(connection, recipe, day, steps.stack, steps.alert)
+
+
+def save_search(connection: Connection, settings: Settings, result: HourResult) -> None:
+    """Adds the triggers, and the reasons for those that are missing, to an hour that was saved without them."""
+    recipe = recipes_of(settings).hourly.key
+    for report in progress.reports(connection, recipe, range(result.hour, result.hour + 1)):
+        skips = [*report.skips, *(skip for skip in result.skips if skip not in report.skips)]
+        fingerprint = result.fingerprint if result.is_incomplete else report.fingerprint
+        progress.save_report(connection, recipe, replace(report, skips=skips, fingerprint=fingerprint))
+    if result.triggers:
+        save_triggers(connection, settings, result.hour, result.triggers)
+    progress.clear_search_due(connection, result.hour)
 
 
 def publish(

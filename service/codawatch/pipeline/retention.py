@@ -32,7 +32,8 @@ def expire_buffer(database: Database, settings: Settings, buffer: Buffer) -> Non
     with database.read() as connection:
         newest = progress.newest_hour(connection, recipes_of(settings).hourly.key)
         # A day's file also holds the records that run over midnight.
-        needed = {times.day_of(hour - back) for hour in progress.hours_due(connection) for back in (0, 24)}
+        due = [*progress.hours_due(connection), *progress.searches_due(connection)]
+        needed = {times.day_of(hour - back) for hour in due for back in (0, 24)}
         days = index.days(connection, index.BUFFER)
     if newest is None:
         return

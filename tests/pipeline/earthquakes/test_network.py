@@ -10,8 +10,10 @@ from codawatch.config.alerting import Rule
 from codawatch.daemon.seismicity import Seismicity
 from codawatch.pipeline.backfill import backfill
 from codawatch.pipeline.earthquakes import live as live_search
-from codawatch.pipeline.earthquakes.network import refine_class
+from codawatch.pipeline.earthquakes.families import update_families
+from codawatch.pipeline.earthquakes.network import refine_class, update_network_events
 from codawatch.pipeline.stations import load_metadata
+from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 
 from tests.support.processes import codawatch
@@ -212,6 +214,37 @@ def test_live_serves_each_event_within_two_minutes_and_ends_as_the_batch(origina
     served()
     for what in ("network-events", "events", "event-counts", "families"):
         assert exported(site.config, what) == exported(original, what)
+
+
+@pytest.mark.parametrize("finisher", ["daemon", "backfill"])
+def test_dvv_is_published_before_its_hours_are_searched(original, tmp_path, live, monkeypatch, finisher):
+    site = live(settings_file(tmp_path, schedule={"grace_s": 0}, correlation={"min_coverage": 0.2}))
+
+    def killed(task):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("codawatch.pipeline.live.search_hour", killed)
+        site.receive(packed(samples(), START_S, STOP_S))
+    with site.database.read() as connection:
+        assert progress.days_due(connection, None, progress.LIVE.alert) == progress.hours_due(connection) == []
+        assert progress.searches_due(connection) == [HOUR, HOUR + 1]
+    assert site.pipeline.advances == 1
+    assert not site.pipeline.precedence.is_taken
+
+    if finisher == "backfill":
+        write_archive(tmp_path / "sds", dict(list(packed(samples(), START_S, STOP_S).items())[:1]))
+        settings_file(tmp_path, archive={"path": "sds"}, correlation={"min_coverage": 0.2})
+        filled(site.config)
+    else:
+        site.restart()
+        site.receive({})
+        assert site.pipeline.advances == 0
+        update_families(site.database, site.settings)
+        update_network_events(site.database, site.settings)
+    assert exported(site.config, "events") == exported(original, "events")
+    with site.database.read() as connection:
+        assert progress.searches_due(connection) == []
 
 
 def test_an_event_just_before_the_data_stops_is_served(tmp_path, live, monkeypatch):

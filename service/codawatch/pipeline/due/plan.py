@@ -31,8 +31,11 @@ _Files = Mapping[str, Sequence[Span]]
 
 @dataclass(frozen=True)
 class Planner:
+    """The daemon searches an hour for triggers after its dv/v. To all others, such an hour is not done yet."""
+
     settings: Settings
     metadata: Metadata
+    searches_later: bool = False
 
     def tasks(
         self, connection: Connection, day: date, only: Iterable[int] | None = None, fetched: _Files | None = None
@@ -44,6 +47,8 @@ class Planner:
         wanted = span if only is None else set(only)
         build = cache(lambda hour: self._task(hour, pieces[hour]))
         due = {hour for hour in pieces if hour in wanted and build(hour).fingerprint != done.get(hour, ("",))[0]}
+        if not self.searches_later:
+            due |= {hour for hour in progress.searches_due(connection) if hour in wanted and hour in pieces}
         if due:
             # A day is stacked from all its hours, so those whose hourly correlations have expired come too.
             kept = correlations.hours_kept(connection, recipe, span)
@@ -52,8 +57,13 @@ class Planner:
 
     def stations(self, connection: Connection, hour: int, fetched: _Files | None = None) -> tuple[StationInput, ...]:
         """What the hourly job reads of an hour."""
+        task = self.task(connection, hour, fetched)
+        return task.stations if task else ()
+
+    def task(self, connection: Connection, hour: int, fetched: _Files | None = None) -> HourTask | None:
+        """Whether the hour is due or not. None if it has no waveforms."""
         pieces = self._pieces(connection, times.day_of(hour), fetched).get(hour)
-        return self._task(hour, pieces).stations if pieces else ()
+        return self._task(hour, pieces) if pieces else None
 
     def doubts(self, connection: Connection, days: Sequence[date]) -> dict[str, str]:
         """The stations at which two selected sensors record side by side, in some hour of these days."""

@@ -62,6 +62,7 @@ class Locator:
         self._terms: dict[str, Terms] = {}
         self._changed: set[date] = set()
         self._lacks_responses = False
+        self._give_way: Callable[[], None] = lambda: None
 
     def use_metadata(self, metadata: Metadata) -> None:
         self._metadata = metadata
@@ -83,11 +84,13 @@ class Locator:
             self._setup = stamp, setup
         return self._setup[1]
 
-    def run_once(self) -> set[date]:
+    def run_once(self, give_way: Callable[[], None] = lambda: None) -> set[date]:
         """For the daemon: some seconds on the newest hours, so that no backlog delays them, and some on the oldest.
 
-        Returns the days that have changed, as `run_all` does.
+        `give_way` is called before each earthquake. Returns the days that have changed, as `run_all` does.
         """
+        self._give_way = give_way
+        give_way()
         if setup := self.prepare():
             for newest_first in (True, False):
                 with self._database.read() as connection:
@@ -143,6 +146,7 @@ class Locator:
         recordings = Recordings(partial(self._pieces, setup.metadata, fetched, plan.done), setup.metadata)
         last_hour = max((span.hour for spans in (fetched or {}).values() for span in spans), default=float("inf"))
         for task in plan.tasks:
+            self._give_way()
             # Records that go on into a day that is not fetched yet are read again once it is.
             is_cut = task.stretch.hours[-1] > last_hour
             self._do_event(setup, replace(task, fingerprint="") if is_cut else task, recordings, terms)

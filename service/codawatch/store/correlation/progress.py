@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.correlation.tables import due_days, due_hours, hours
+from codawatch.store.correlation.tables import due_days, due_hours, due_searches, hours
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,18 @@ def hours_due(connection: sa.Connection) -> list[int]:
 
 def clear_hours_due(connection: sa.Connection, done: Iterable[int]) -> None:
     connection.execute(due_hours.delete().where(due_hours.c.hour.in_(list(done))))
+
+
+def mark_search_due(connection: sa.Connection, hour: int) -> None:
+    upsert(connection, due_searches, [{"hour": hour}])
+
+
+def searches_due(connection: sa.Connection) -> list[int]:
+    return list(connection.scalars(sa.select(due_searches.c.hour).order_by(due_searches.c.hour)))
+
+
+def clear_search_due(connection: sa.Connection, hour: int) -> None:
+    connection.execute(due_searches.delete().filter_by(hour=hour))
 
 
 def mark_day_due(connection: sa.Connection, recipe: str, day: date, *steps: str) -> None:
