@@ -10,6 +10,7 @@ down_revision = "0015"
 def upgrade() -> None:
     op.create_table(
         "due_searches",
+        sa.Column("search", sa.Text(), nullable=False),
         sa.Column("hour", sa.Integer(), autoincrement=False, nullable=False),
-        sa.PrimaryKeyConstraint("hour", name=op.f("pk_due_searches")),
+        sa.PrimaryKeyConstraint("search", "hour", name=op.f("pk_due_searches")),
     )

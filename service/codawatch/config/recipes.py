@@ -125,6 +125,11 @@ def map_recipe(settings: Settings, band: Band) -> Recipe:
     return Recipe("map", {"band": str(band), "maps": shaping, "network": network_recipe(settings, band).values})
 
 
+def search_key(settings: Settings) -> str:
+    """Names the search for triggers that is due, so that a run with other settings does not take it for done."""
+    return digest(settings.events.of_an_hour) if settings.events else ""
+
+
 def events_recipe(options: Events) -> Recipe:
     """Channels are not part of it, so adding one leaves the families of the others in place."""
     return Recipe("events", {key: value for key, value in options.of_an_hour.items() if key != "channels"})

@@ -18,8 +18,6 @@ from codawatch.pipeline.task import ChannelInput, HourTask, StationInput
 from codawatch.science.noise.spectrum import HourSpectrum
 from codawatch.waveforms.hour import ChannelHour, read_hour
 
-_INCOMPLETE = "incomplete"
-
 
 @dataclass
 class HourResult:
@@ -33,11 +31,7 @@ class HourResult:
 
     def try_again(self) -> None:
         """The fault may pass, so the hour must not count as done with this input."""
-        self.fingerprint = _INCOMPLETE
-
-    @property
-    def is_incomplete(self) -> bool:
-        return self.fingerprint == _INCOMPLETE
+        self.fingerprint = "incomplete"
 
     def skip(self, subject: object, reason: str) -> None:
         if [str(subject), reason] not in self.skips:

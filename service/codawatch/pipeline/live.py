@@ -12,7 +12,7 @@ from typing import TypeVar
 from codawatch import times
 from codawatch.alerts.delivery.dispatch import dispatch
 from codawatch.config import Settings
-from codawatch.config.recipes import recipes_of
+from codawatch.config.recipes import recipes_of, search_key
 from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.due.misdated import heal_store, move_out_of_buffer, report_spans
 from codawatch.pipeline.due.plan import Planner
@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
+_GONE = "no events: the waveforms were gone before the hour was searched; a backfill takes it up"
+
 
 class _Stopped(Exception):
     """The daemon is stopping, or dv/v comes first; what is unfinished stays marked as due."""
@@ -44,7 +46,7 @@ class LivePipeline:
         self.stopping, self.precedence = threading.Event(), Precedence()
         self._database, self._settings, self._buffer = database, settings, buffer
         self._planner = Planner(settings, metadata, searches_later=True)
-        self._recipe = recipes_of(settings).hourly.key
+        self._recipe, self._search = recipes_of(settings).hourly.key, search_key(settings)
         self._index = FolderIndex(database, index.BUFFER, settings.buffer_dir)
         self._readiness = Readiness(settings.schedule.grace_s)
         self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
@@ -66,9 +68,14 @@ class LivePipeline:
             heal_store(self._database, self._settings, progress.LIVE)
             self.is_healed = True
         with suppress(_Stopped):
-            self._advance()
-            while self._search_next():
+            try:
                 self._advance()
+                while self._search_next():
+                    self._advance()
+            except Exception:
+                while self._search_next():  # a fault of dv/v must not cost the earthquakes too
+                    pass
+                raise
 
     def map_once(self) -> None:
         """A month at a time, so that a long history to redo does not keep the newest map waiting."""
@@ -94,10 +101,10 @@ class LivePipeline:
 
     def _search_next(self) -> bool:
         with self._database.read() as connection:
-            if not (due := progress.searches_due(connection)) or self.stopping.is_set():
+            if not (due := progress.searches_due(connection, self._search)) or self.stopping.is_set():
                 return False
             task = self._planner.task(connection, due[0])
-        result = search_hour(task) if task else HourResult(due[0], "")
+        result = search_hour(task) if task else HourResult(due[0], "", skips=[["network", _GONE]])
         with self._database.write() as connection:
             save_search(connection, self._settings, result)
         return True
@@ -140,7 +147,7 @@ class LivePipeline:
             with self._database.write() as connection:
                 save_hour(connection, self._settings, result, progress.LIVE)
                 if task.events:
-                    progress.mark_search_due(connection, task.hour)
+                    progress.mark_search_due(connection, self._search, task.hour)
             count = sum(len(band.series) for band in result.bands)
             self._correlated |= count > 0
             log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))

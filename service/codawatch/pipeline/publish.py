@@ -11,7 +11,7 @@ from codawatch.alerts.engine import HEALTH_CHECKS, judge_days, rehearse
 from codawatch.alerts.health.guard import reported
 from codawatch.alerts.health.sight import judge_sight
 from codawatch.config import Settings
-from codawatch.config.recipes import recipes_of
+from codawatch.config.recipes import recipes_of, search_key
 from codawatch.pipeline.amplitudes.intervals import save_amplitudes
 from codawatch.pipeline.correlation.clocks import update_clocks
 from codawatch.pipeline.correlation.stacking import save_correlations, stack_due_days
@@ -42,7 +42,7 @@ def save_hour(connection: Connection, settings: Settings, result: HourResult, st
         save_amplitudes(connection, settings, result.hour, result.amplitudes)
     if result.triggers:
         save_triggers(connection, settings, result.hour, result.triggers)
-    progress.clear_search_due(connection, result.hour)
+    progress.clear_search_due(connection, search_key(settings), result.hour)
     if settings.locations:  # an earthquake's window may reach into the next hour
         location_due.mark(connection, range(result.hour - 1, result.hour + 2))
     mark_seismic_days(connection, settings, [day], steps)
@@ -54,12 +54,13 @@ def save_search(connection: Connection, settings: Settings, result: HourResult) 
     """Adds the triggers, and the reasons for those that are missing, to an hour that was saved without them."""
     recipe = recipes_of(settings).hourly.key
     for report in progress.reports(connection, recipe, range(result.hour, result.hour + 1)):
+        if result.fingerprint != report.fingerprint:  # not the input that was correlated
+            result.try_again()
         skips = [*report.skips, *(skip for skip in result.skips if skip not in report.skips)]
-        fingerprint = result.fingerprint if result.is_incomplete else report.fingerprint
-        progress.save_report(connection, recipe, replace(report, skips=skips, fingerprint=fingerprint))
+        progress.save_report(connection, recipe, replace(report, skips=skips, fingerprint=result.fingerprint))
     if result.triggers:
         save_triggers(connection, settings, result.hour, result.triggers)
-    progress.clear_search_due(connection, result.hour)
+    progress.clear_search_due(connection, search_key(settings), result.hour)
 
 
 def publish(

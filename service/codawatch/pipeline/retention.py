@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from codawatch import times
 from codawatch.config import Settings
-from codawatch.config.recipes import recipes_of
+from codawatch.config.recipes import recipes_of, search_key
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
 from codawatch.store.velocity import recent
@@ -32,7 +32,7 @@ def expire_buffer(database: Database, settings: Settings, buffer: Buffer) -> Non
     with database.read() as connection:
         newest = progress.newest_hour(connection, recipes_of(settings).hourly.key)
         # A day's file also holds the records that run over midnight.
-        due = [*progress.hours_due(connection), *progress.searches_due(connection)]
+        due = [*progress.hours_due(connection), *progress.searches_due(connection, search_key(settings))]
         needed = {times.day_of(hour - back) for hour in due for back in (0, 24)}
         days = index.days(connection, index.BUFFER)
     if newest is None:

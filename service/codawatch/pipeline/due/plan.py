@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
-from codawatch.config.recipes import digest, recipes_of
+from codawatch.config.recipes import digest, recipes_of, search_key
 from codawatch.identity import Channel
 from codawatch.pipeline.due.sensors import InUse, ambiguities, in_use
 from codawatch.pipeline.task import ChannelInput, HourTask, StationInput
@@ -48,7 +48,8 @@ class Planner:
         build = cache(lambda hour: self._task(hour, pieces[hour]))
         due = {hour for hour in pieces if hour in wanted and build(hour).fingerprint != done.get(hour, ("",))[0]}
         if not self.searches_later:
-            due |= {hour for hour in progress.searches_due(connection) if hour in wanted and hour in pieces}
+            unsearched = progress.searches_due(connection, search_key(self.settings))
+            due |= {hour for hour in unsearched if hour in wanted and hour in pieces}
         if due:
             # A day is stacked from all its hours, so those whose hourly correlations have expired come too.
             kept = correlations.hours_kept(connection, recipe, span)

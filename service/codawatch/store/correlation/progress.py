@@ -47,16 +47,17 @@ def clear_hours_due(connection: sa.Connection, done: Iterable[int]) -> None:
     connection.execute(due_hours.delete().where(due_hours.c.hour.in_(list(done))))
 
 
-def mark_search_due(connection: sa.Connection, hour: int) -> None:
-    upsert(connection, due_searches, [{"hour": hour}])
+def mark_search_due(connection: sa.Connection, search: str, hour: int) -> None:
+    upsert(connection, due_searches, [{"search": search, "hour": hour}])
 
 
-def searches_due(connection: sa.Connection) -> list[int]:
-    return list(connection.scalars(sa.select(due_searches.c.hour).order_by(due_searches.c.hour)))
+def searches_due(connection: sa.Connection, search: str | None = None) -> list[int]:
+    query = sa.select(due_searches.c.hour).order_by(due_searches.c.hour)
+    return list(connection.scalars(query if search is None else query.filter_by(search=search)))
 
 
-def clear_search_due(connection: sa.Connection, hour: int) -> None:
-    connection.execute(due_searches.delete().filter_by(hour=hour))
+def clear_search_due(connection: sa.Connection, search: str, hour: int) -> None:
+    connection.execute(due_searches.delete().filter_by(search=search, hour=hour))
 
 
 def mark_day_due(connection: sa.Connection, recipe: str, day: date, *steps: str) -> None:

@@ -6,7 +6,8 @@ from sqlalchemy import JSON, Boolean, Date, Double, Integer, LargeBinary, Text
 from codawatch.store.columns import UtcTime, column, key, metadata, optional
 
 due_hours = sa.Table("due_hours", metadata, key("hour", Integer))
-due_searches = sa.Table("due_searches", metadata, key("hour", Integer))  # correlated, but not searched for triggers
+# Correlated, but not searched for triggers under the settings of which `search` is the digest.
+due_searches = sa.Table("due_searches", metadata, key("search", Text), key("hour", Integer))
 
 hours = sa.Table(
     "hours",
