@@ -96,6 +96,7 @@ MOVED = {
     "pipeline.msnoise_names": "pipeline.msnoise.names",
     "pipeline.network": "pipeline.velocity.network",
     "pipeline.no_reference": "pipeline.velocity.reference_free",
+    "pipeline.no_reference:NoReference": "deprecated.no_reference",
     "pipeline.plan": "pipeline.due.plan",
     "pipeline.readiness": "pipeline.due.readiness",
     "pipeline.seasons": "pipeline.velocity.seasons",

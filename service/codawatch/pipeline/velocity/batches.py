@@ -12,6 +12,7 @@ from codawatch.config.recipes import recipes_of
 from codawatch.errors import NoDataError, ShapeError
 from codawatch.pipeline.velocity.errors import with_scatter
 from codawatch.pipeline.velocity.fixed_reference import FixedReference
+from codawatch.pipeline.velocity.open_day import Attaching
 from codawatch.pipeline.velocity.readings import DIGITS, Measuring, Update, with_own_zero
 from codawatch.pipeline.velocity.reference_free import NoReference
 from codawatch.results.correlation.clock_errors import Faults
@@ -77,9 +78,16 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
             settings = with_own_zero(settings, history)
         open_day = None if due.stored.imported else batch.open_day
         measuring = Measuring(settings, history, coda_of(settings, due.stored, due.coda_start_s), open_day)
-        way = NoReference(measuring, connection, line) if settings.dvv.is_reference_free else FixedReference(measuring)
         afresh = line.problem is not None or line.coda_start_s != due.coda_start_s
-        outcome = Outcome(way.update(measuring.due(0 if afresh else line.revision, line.open_day)))
+        changed = measuring.due(0 if afresh else line.revision, line.open_day)
+        way: Attaching | FixedReference
+        if settings.dvv.is_reference_free:
+            outcome = Outcome(NoReference(measuring, connection, line).update(changed))
+            way = Attaching(measuring, connection, line, outcome.update.values)
+            outcome.update.values += way.open_day() if len(changed) else []
+        else:
+            way = FixedReference(measuring)
+            outcome = Outcome(way.update(changed))
         found, stack_days = outcome.update.values, settings.dvv.stack_days
         outcome.update.values = with_scatter(connection, line.id, found, stack_days)
         if stack and batch.newest_hour is not None and stack.hours >= settings.correlation.min_hours:
