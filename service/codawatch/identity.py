@@ -1,4 +1,4 @@
-"""The names of things: channels, bands and series."""
+"""The names of things: channels, bands, series and families."""
 
 import re
 import unicodedata
@@ -165,3 +165,27 @@ def says_eruption(text: str) -> bool:
         rf"\b({before}) (an |the )?[eé]ru[pz]|ption avortée|ción (fallida|abortada)|噴火(なし|警)", words
     )
     return not denied and re.search(r"\b([eé]rup|eruzion|eruttiv|извержен)|噴火", words) is not None
+
+
+# Each stream numbers its own families, so an id does not depend on the order in which channels were worked on.
+IDS_A_STREAM = 1_000_000
+FAMILY_PATTERN = r"^(?:([0-9]{1,19})|([A-Za-z]{1,4})([0-9]{1,6}))$"
+
+
+def family_label(family: int) -> str:
+    """2000014 is B14. The letters count streams as a spreadsheet does its columns, so a label lasts as its id does."""
+    (stream, number), letters = divmod(family, IDS_A_STREAM), ""
+    while stream:
+        stream, letter = divmod(stream - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{number}"
+
+
+def family_id(name: str | int) -> int:
+    """From a label, or from the id itself."""
+    if not (found := re.fullmatch(FAMILY_PATTERN, str(name).strip())) or int(found[1] or 0) >= 2**63:
+        raise ValueError(f"{str(name)[:40]!r} names no family; write its label, such as B14, or its id")
+    if found[1]:
+        return int(found[1])
+    stream = sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(found[2].upper()[::-1]))
+    return stream * IDS_A_STREAM + int(found[3])

@@ -13,6 +13,7 @@ from codawatch import times
 from codawatch.cli.common import DEFAULT_CONFIG, EARLIER_DEFAULTS, Config, FirstDay, LastDay, day_range, opened, say
 from codawatch.cli.output import CatalogFormat, Format, Output, TextFormat, write_rows, write_text
 from codawatch.errors import NoDataError, SettingsError, UnknownNameError
+from codawatch.identity import family_id, listing
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -20,10 +21,21 @@ if TYPE_CHECKING:
     from codawatch.config import Settings
     from codawatch.results.earthquakes.events import EventQuery
 
+
+def family_named(text: str) -> int:
+    try:
+        return family_id(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+Family = Annotated[
+    int | None,
+    typer.Option(parser=family_named, metavar="LABEL", help="Such as B14, or its id; see `export families`."),
+]
 Channels = Annotated[
     str | None, typer.Option("--channel", metavar="ID", help="Such as AV.REF..EHZ; patterns and commas work.")
 ]
-Family = Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="ID", help="See `export families`.")]
 Classes = Annotated[str | None, typer.Option("--class", metavar="NAME", help="Such as VT; commas work.")]
 
 
@@ -35,12 +47,18 @@ def network_events(
     last: LastDay = None,
     kind: Format = TextFormat.CSV,
     output: Output = None,
+    hourly: Annotated[bool, typer.Option("--hourly", help="Counts by hour and class.")] = False,
 ) -> None:
     """Earthquakes that several stations agree on, each with its class."""
     from codawatch.results.earthquakes import network
 
+    if daily and hourly:
+        raise SettingsError("give one of --daily and --hourly")
     with _asking(config, None, None, first, last, classes) as asked:
-        if daily:
+        if hourly:
+            why = "no earthquake was found for that selection"
+            write_rows(network.NetworkHourRow, network.network_hour_rows(*asked), kind, output, why)
+        elif daily:
             why = "none of those days was searched at enough stations"
             write_rows(network.NetworkDayRow, network.network_day_rows(*asked), kind, output, why)
         else:
@@ -123,7 +141,6 @@ def _asking(
     last: date | None,
     classes: str | None = None,
 ) -> Iterator[tuple["Connection", "Settings", "EventQuery"]]:
-    from codawatch.identity import listing
     from codawatch.results.earthquakes.events import EventQuery, chosen_streams, classes_named, count_rows
 
     query = EventQuery(channel, family, *times.whole_days(*day_range(first, last)), classes_named(classes))

@@ -1,6 +1,7 @@
 """Earthquakes that a simulated network agrees on: their classes, overruling, rules, and live against batch."""
 
 import shutil
+from collections import Counter
 from datetime import datetime
 from functools import cache
 
@@ -8,6 +9,7 @@ import pytest
 from codawatch.config import load_settings
 from codawatch.config.alerting import Rule
 from codawatch.daemon.seismicity import Seismicity
+from codawatch.identity import family_id, family_label
 from codawatch.pipeline.backfill import backfill
 from codawatch.pipeline.earthquakes import live as live_search
 from codawatch.pipeline.earthquakes.families import update_families
@@ -106,6 +108,31 @@ def test_counts_and_families_by_class(original, serve):
             assert client.get(f"/api/v1/{route}?{odd}&class=VT").json() == []
 
 
+def test_counts_by_hour(original, serve):
+    client, listed = serve(original), exported(original, "network-events", "--class", "LP")
+    hours = exported(original, "network-events", "--hourly", "--class", "LP")
+    assert {row["time"][:13]: int(row["lp"]) for row in hours} == Counter(row["time"][:13] for row in listed)
+    assert sum(row["earthquakes"] for row in client.get("/api/v1/network-events/hourly").json()) == 11
+    assert client.get(f"/api/v1/network-events/{listed[0]['event']}").json()["time"] == listed[0]["time"]
+    assert client.get("/api/v1/network-events/7").status_code == 404
+
+
+def test_a_family_goes_by_its_label_or_its_id(original, serve):
+    labels = {1_000_003: "A3", 2_000_014: "B14", 26_000_001: "Z1", 27_999_999: "AA999999", 703_000_002: "AAA2"}
+    assert all(family_label(number) == label and family_id(label.lower()) == number for number, label in labels.items())
+    client, (family, *_) = serve(original), exported(original, "families", "--channel", "XX.S01..HHZ")
+    label = family["family_label"]
+    assert label == f"B{int(family['family']) - 2_000_000}"
+    members = exported(original, "events", "--family", label)
+    assert members == exported(original, "events", "--family", family["family"])
+    assert [row["family_label"] for row in members] == [label] * int(family["events"])
+    quakes = client.get(f"/api/v1/network-events?family={label}").json()
+    assert [label in row["family_labels"].split() for row in quakes] == [True] * len(members)
+    assert client.get(f"/api/v1/families/{label}").json() == client.get(f"/api/v1/families/{family['family']}").json()
+    assert "such as B14" in client.get("/api/v1/events?family=B-1").json()["detail"]
+    assert "no family Q7 " in codawatch("classify", "family", "q7", "LP", "--config", original).err
+
+
 def test_rules_count_their_classes(config):
     def rule(name, metric, **more):
         return {"name": name, "metric": metric, "above": 0.5} | more
@@ -133,7 +160,7 @@ def test_a_verdict_outlasts_late_data_and_other_settings(tmp_path, database_url,
     write_archive(tmp_path / "sds", {key: late[key] for key in late.keys() - nearest.keys()})
     config = filled(settings_file(tmp_path, database_url, archive={"path": "sds"}))
     client, before = serve(config), exported(config, "network-events")
-    family, path = before[2]["families"].split()[0], f"/api/v1/network-events/{before[6]['event']}/class"
+    family, path = before[2]["family_labels"].split()[0], f"/api/v1/network-events/{before[6]['event']}/class"
     assert client.post(path, json={"class": "unclear"}).status_code == 401
     assert client.post(path, json={"class": "nonsense"}, headers=SIGNED).status_code == 422
     assert client.post("/api/v1/network-events/7/class", json={"class": "LP"}, headers=SIGNED).status_code == 404

@@ -16,6 +16,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import class_named
 from codawatch.errors import UnknownNameError
+from codawatch.identity import family_label
 from codawatch.results.earthquakes.shown import ShownDays, shown_days
 from codawatch.results.locations.details import family_places
 from codawatch.results.thinning import keep_extremes
@@ -33,6 +34,13 @@ Kind = Literal["low_frequency", "high_frequency"]
 Moment = Annotated[str, Field(description="ISO 8601 in UTC, to the millisecond")]
 
 
+def _label_field() -> Any:
+    def label(row: dict[str, Any]) -> str | None:
+        return None if row.get("family") is None else family_label(row["family"])
+
+    return Field(default_factory=label, description="Such as B14. It is taken wherever the family's id is")
+
+
 class EventRow(BaseModel):
     time: Moment
     channel: str
@@ -43,6 +51,7 @@ class EventRow(BaseModel):
     kind: Kind | None
     event: int | None = Field(None, description="The network's earthquake that it is part of")
     event_class: str | None = Field(None, serialization_alias="class", description="That earthquake's")
+    family_label: str | None = _label_field()
 
 
 class EventCountRow(BaseModel):
@@ -77,6 +86,7 @@ class FamilyRow(BaseModel):
     longitude: float | None = None
     depth_km: float | None = None
     located: int = 0
+    family_label: str = _label_field()
 
 
 class FamilyDvvRow(BaseModel):
@@ -86,6 +96,7 @@ class FamilyDvvRow(BaseModel):
     dvv_percent: float
     error_percent: float | None = Field(description="Missing for the reference event")
     cc: float
+    family_label: str = _label_field()
 
 
 class FamilyWaveforms(BaseModel):
@@ -98,6 +109,7 @@ class FamilyWaveforms(BaseModel):
     stack: list[float]
     frequencies_hz: list[float]
     spectrum: list[float]
+    family_label: str = _label_field()
 
 
 @dataclass(frozen=True)
@@ -245,7 +257,7 @@ def family_waveforms(connection: Connection, settings: Settings, family: int) ->
     core, times_ns = families.core_of(connection, family), families.member_times_ns(connection, family)
     members = families.members(connection, family, times_ns[:: len(times_ns) // STACKED_EVENTS + 1])
     if not (stream and core and members):
-        raise UnknownNameError(f"there is no family {family} under these settings")
+        raise UnknownNameError(f"there is no family {family_label(family)} under these settings")
     cut = stream_settings(connection, stream.number)
     layout = Layout(tuple(cut["hz"]), cut["window_s"], tuple(cut["coda_s"]))
     shifts_s = np.array([one.shift_s - core.shift_s for one in members])

@@ -1,6 +1,7 @@
-"""The earthquakes that the network agrees on, and their daily counts by class, as rows."""
+"""The earthquakes that the network agrees on, and their counts by class, as rows."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterator
 
 from pydantic import BaseModel, Field
@@ -10,6 +11,8 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import CLASSES
+from codawatch.errors import UnknownNameError
+from codawatch.identity import family_label
 from codawatch.results.earthquakes.events import EventQuery, Moment
 from codawatch.science.seismicity.features import Features
 from codawatch.store.columns import number
@@ -36,11 +39,24 @@ class NetworkEventRow(BaseModel):
     duration_s: float | None
     rise_s: float | None
     s_minus_p_s: float | None
+    family_labels: str = Field(description="Of `families`, such as `A3 B14`")
 
 
 class NetworkDayRow(BaseModel):
     date: dt.date
     hours: float = Field(description="Searched at enough stations; the hour under way is not yet among them")
+    earthquakes: int
+    vt: int
+    distal_vt: int
+    lp: int
+    hybrid: int
+    tornillo: int
+    regional: int
+    unclear: int
+
+
+class NetworkHourRow(BaseModel):
+    time: dt.datetime = Field(description="The hour's start")
     earthquakes: int
     vt: int
     distal_vt: int
@@ -67,6 +83,16 @@ def network_event_rows(
                     return
 
 
+def one_network_event(connection: Connection, settings: Settings, event: int) -> NetworkEventRow:
+    if not (found := network.read_events(connection, recipes_of(settings), keys=[event])):
+        raise unknown_event(event)
+    return network_event_row(found[0])
+
+
+def unknown_event(event: int) -> UnknownNameError:
+    return UnknownNameError(f"there is no earthquake {event} under these settings; `export network-events` has the ids")
+
+
 def network_event_row(one: NetworkEvent) -> NetworkEventRow:
     features = {name: number(value, 2) for name, value in Features.unpacked(one.features)._asdict().items()}
     return NetworkEventRow(
@@ -79,6 +105,7 @@ def network_event_row(one: NetworkEvent) -> NetworkEventRow:
         stations=one.stations,
         onsets=" ".join(f"{o.channel}+{(o.time_ns - one.time_ns) / times.SECOND_NS:.2f}" for o in one.onsets),
         families=" ".join(str(onset.family) for onset in one.onsets if onset.family),
+        family_labels=" ".join(family_label(onset.family) for onset in one.onsets if onset.family),
         **features,
     )
 
@@ -86,9 +113,23 @@ def network_event_row(one: NetworkEvent) -> NetworkEventRow:
 def network_day_rows(connection: Connection, settings: Settings, query: EventQuery) -> Iterator[NetworkDayRow]:
     least = settings.events.min_stations if settings.events else 0
     for day in classes.network_days(connection, recipes_of(settings), *query.days, least):
-        counts = {name: day.by_class[name] if name in (query.classes or CLASSES) else 0 for name in CLASSES}
-        columns = {name.lower().replace(" ", "_"): count for name, count in counts.items()}
-        yield NetworkDayRow(date=day.day, hours=day.hours, earthquakes=sum(counts.values()), **columns)
+        yield NetworkDayRow(date=day.day, hours=day.hours, **_columns(day.by_class, query))
+
+
+def network_hour_rows(connection: Connection, settings: Settings, query: EventQuery) -> Iterator[NetworkHourRow]:
+    """Only the hours that have an earthquake."""
+    for hour, by_class in sorted(classes.counts(connection, recipes_of(settings), query.span, times.HOUR_NS).items()):
+        if (columns := _columns(by_class, query))["earthquakes"]:
+            yield NetworkHourRow(time=times.from_ns(hour * times.HOUR_NS), **columns)
+
+
+def class_column(name: str) -> str:
+    return name.lower().replace(" ", "_")
+
+
+def _columns(by_class: Counter[str], query: EventQuery) -> dict[str, int]:
+    counts = {class_column(name): by_class[name] if name in (query.classes or CLASSES) else 0 for name in CLASSES}
+    return {"earthquakes": sum(counts.values()), **counts}
 
 
 def _is_wanted(one: NetworkEvent, query: EventQuery) -> bool:

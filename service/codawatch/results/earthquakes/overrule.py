@@ -7,8 +7,9 @@ from codawatch.alerts.actions import record_act
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.errors import UnknownNameError
+from codawatch.identity import family_label
 from codawatch.results.earthquakes.events import EventQuery, FamilyRow, chosen_streams, family_row
-from codawatch.results.earthquakes.network import NetworkEventRow, network_event_row
+from codawatch.results.earthquakes.network import NetworkEventRow, one_network_event, unknown_event
 from codawatch.store.earthquakes import families, listings, mergers, network, verdicts
 
 
@@ -18,9 +19,7 @@ def overrule_event(
     """With no `name`, the event goes back to its family's overruled class, or else to the automatic one."""
     recipes = recipes_of(settings)
     if not (recipes.events and (found := network.stored(connection, recipes.events.key, keys=[event]))):
-        raise UnknownNameError(
-            f"there is no earthquake {event} under these settings; `export network-events` has the ids"
-        )
+        raise unknown_event(event)
     time_ns = found[0].time_ns
     record_act(
         connection, who, "classify", f"earthquake of {times.iso_ms(times.from_ns(time_ns))}: {name or 'automatic'}"
@@ -29,16 +28,17 @@ def overrule_event(
         verdicts.withdraw(connection, earlier)
     if name:
         verdicts.give(connection, None, [time_ns], name, who)
-    return network_event_row(network.read_events(connection, recipes, keys=[event])[0])
+    return one_network_event(connection, settings, event)
 
 
 def overrule_family(connection: Connection, settings: Settings, family: int, name: str | None, who: str) -> FamilyRow:
     """It holds for the earthquakes of its members too, the future ones included, unless one has its own."""
     family = mergers.holder_of(connection, family)
+    label = family_label(family)
     streams = {stream.number: stream for stream in chosen_streams(connection, settings, EventQuery())}
     if (stream := streams.get(listings.stream_of(connection, family) or 0)) is None:
-        raise UnknownNameError(f"there is no family {family} under these settings; `export families` has the ids")
-    record_act(connection, who, "classify", f"family {family} of {stream.channel}: {name or 'automatic'}")
+        raise UnknownNameError(f"there is no family {label} under these settings; `export families` lists them")
+    record_act(connection, who, "classify", f"family {label} of {stream.channel}: {name or 'automatic'}")
     if earlier := verdicts.of_families(connection, [stream]).get(family):
         verdicts.withdraw(connection, earlier)
     if name:

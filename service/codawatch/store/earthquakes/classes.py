@@ -51,8 +51,8 @@ def network_days(connection: sa.Connection, recipes: Recipes, first: date, last:
     for one in daily_counts(connection, recipes, first, last):
         hours[one.day][sites[one.channel]] = max(one.hours, hours[one.day].get(sites[one.channel], 0))
     searched = {day: sorted(each.values())[-least] for day, each in hours.items() if len(each) >= least}
-    counts = _counts(connection, recipes.events.key, streams, span)
-    return [NetworkDay(day, searched.get(day, 0), counts[day]) for day in sorted({*searched, *counts})]
+    found = {times.day_of(24 * day): one for day, one in counts(connection, recipes, span, times.DAY_NS).items()}
+    return [NetworkDay(day, searched.get(day, 0), found.get(day, Counter())) for day in sorted({*searched, *found})]
 
 
 def of_triggers(connection: sa.Connection, recipes: Recipes, stream: Stream, span: Span) -> dict[int, tuple[int, str]]:
@@ -116,19 +116,22 @@ def new_families(connection: sa.Connection, stream: Stream, span: Span, wanted: 
     return Counter(_day(time_ns) for family, time_ns in born_ns.items() if classes[family] in wanted)
 
 
-def _counts(connection: sa.Connection, recipe: str, streams: list[Stream], span: Span) -> dict[date, Counter[str]]:
-    counts: dict[date, Counter[str]] = defaultdict(Counter)
-    chosen = network_events.c.recipe == recipe, network_events.c.time_ns.between(*span)
-    number = (network_events.c.time_ns // sa.literal_column(str(times.DAY_NS), sa.BigInteger)).label("number")
+def counts(connection: sa.Connection, recipes: Recipes, span: Span, step_ns: int) -> dict[int, Counter[str]]:
+    """The earthquakes of each class, by the number of their step since 1970."""
+    if recipes.events is None:
+        return {}
+    found: dict[int, Counter[str]] = defaultdict(Counter)
+    chosen = network_events.c.recipe == recipes.events.key, network_events.c.time_ns.between(*span)
+    number = (network_events.c.time_ns // sa.literal_column(str(step_ns), sa.BigInteger)).label("number")
     query = sa.select(number, network_events.c.automatic, sa.func.count()).where(*chosen)
-    for day, name, count in connection.execute(query.group_by("number", network_events.c.automatic)):
-        counts[times.day_of(24 * day)][name] = count
-    overruled = verdicts.of_events(connection, recipe, streams, span)
+    for step, name, count in connection.execute(query.group_by("number", network_events.c.automatic)):
+        found[int(step)][name] = count
+    overruled = verdicts.of_events(connection, recipes.events.key, current_streams(connection, recipes), span)
     for part in _parts(sorted(overruled)):
         for row in connection.execute(sa.select(network_events).where(*chosen, network_events.c.event.in_(part))):
-            counts[_day(row.time_ns)][row.automatic] -= 1
-            counts[_day(row.time_ns)][overruled[row.event].name] += 1
-    return counts
+            found[row.time_ns // step_ns][row.automatic] -= 1
+            found[row.time_ns // step_ns][overruled[row.event].name] += 1
+    return found
 
 
 def _with_holders(connection: sa.Connection, ids: list[int]) -> list[int]:

@@ -8,14 +8,13 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from codawatch import times
+from codawatch.identity import IDS_A_STREAM
 from codawatch.store.columns import number, upsert
 from codawatch.store.earthquakes import mergers
 from codawatch.store.earthquakes.mergers import StoredMerger
 from codawatch.store.earthquakes.records import WITH_WAVEFORMS, AnyRow, Query, update_events, waveform
 from codawatch.store.earthquakes.tables import event_waveforms, events, families, family_cores
 
-# Each stream numbers its own families, so an id does not depend on the order in which channels were worked on.
-IDS_A_STREAM = 1_000_000
 _IDS_A_QUERY = 5000
 # The size under which a dissolved family's core is kept, to know the family again.
 DISSOLVED = 0

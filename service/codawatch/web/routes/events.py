@@ -3,11 +3,12 @@
 from itertools import islice
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Path, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Response
+from pydantic import BeforeValidator, WithJsonSchema
 
+from codawatch.identity import FAMILY_PATTERN, family_id
 from codawatch.results.earthquakes import events
 from codawatch.results.earthquakes.events import (
-    LARGEST_ID,
     EventCountRow,
     EventQuery,
     EventRow,
@@ -22,7 +23,13 @@ router = APIRouter(prefix="/api/v1", tags=["events"])
 
 Channels = Annotated[str | None, Query(max_length=4000, description="Names or patterns, with commas between")]
 Classes = Annotated[str | None, Query(alias="class", max_length=200, description="Such as `VT,distal VT`")]
-Family = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
+_ID_OR_LABEL = [{"type": "integer", "minimum": 0}, {"type": "string", "pattern": FAMILY_PATTERN}]
+FamilyName = Annotated[
+    int,
+    BeforeValidator(family_id),
+    WithJsonSchema({"anyOf": _ID_OR_LABEL, "description": "A label such as B14, or an id"}),
+]
+Family = Annotated[FamilyName | None, Query()]
 
 
 @router.get("/events", response_model=list[EventRow], responses=CSV_TOO)
@@ -69,7 +76,7 @@ def family_list(
 
 
 @router.get("/families/{family}")
-def family_waveforms(context: Context, family: Annotated[int, Path(ge=0, le=LARGEST_ID)]) -> FamilyWaveforms:
+def family_waveforms(context: Context, family: FamilyName) -> FamilyWaveforms:
     """A family's core event, its stack, and the stack's spectrum."""
     with context.database.read() as connection:
         return events.family_waveforms(connection, context.settings, family)

@@ -8,12 +8,20 @@ from pydantic import BaseModel, ConfigDict, Field
 from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import EventClass
 from codawatch.results.earthquakes.events import LARGEST_ID, EventQuery, FamilyRow, classes_named
-from codawatch.results.earthquakes.network import NetworkDayRow, NetworkEventRow, network_day_rows, network_event_rows
+from codawatch.results.earthquakes.network import (
+    NetworkDayRow,
+    NetworkEventRow,
+    NetworkHourRow,
+    network_day_rows,
+    network_event_rows,
+    network_hour_rows,
+    one_network_event,
+)
 from codawatch.results.earthquakes.overrule import overrule_event, overrule_family
 from codawatch.store.earthquakes.network import keys_within
 from codawatch.web.access import Writer
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Problem, Within, refuse_too_many, table
-from codawatch.web.routes.events import Channels, Classes, Family
+from codawatch.web.routes.events import Channels, Classes, Family, FamilyName
 
 router = APIRouter(prefix="/api/v1", tags=["events"])
 
@@ -52,6 +60,21 @@ def network_days(context: Context, period: Within, classes: Classes = None, kind
         return table(NetworkDayRow, network_day_rows(connection, context.settings, query), kind)
 
 
+@router.get("/network-events/hourly", response_model=list[NetworkHourRow], responses=CSV_TOO)
+def network_hours(context: Context, period: Within, classes: Classes = None, kind: Format = "json") -> Response:
+    """The same for each hour that has an earthquake."""
+    query = EventQuery(None, None, period.start, period.end, classes_named(classes))
+    with context.database.read() as connection:
+        return table(NetworkHourRow, network_hour_rows(connection, context.settings, query), kind)
+
+
+@router.get("/network-events/{event}")
+def network_event(context: Context, event: Id) -> NetworkEventRow:
+    """One earthquake, by its id."""
+    with context.database.read() as connection:
+        return one_network_event(connection, context.settings, event)
+
+
 @router.post("/network-events/{event}/class", responses=_WRITE)
 def classify_event(context: Context, who: Writer, event: Id, new: NewClass) -> NetworkEventRow:
     """Overrules an earthquake's class. It outlasts recomputing."""
@@ -67,14 +90,14 @@ def unclassify_event(context: Context, who: Writer, event: Id) -> NetworkEventRo
 
 
 @router.post("/families/{family}/class", responses=_WRITE)
-def classify_family(context: Context, who: Writer, family: Id, new: NewClass) -> FamilyRow:
+def classify_family(context: Context, who: Writer, family: FamilyName, new: NewClass) -> FamilyRow:
     """Overrules the class of a family, and of its earthquakes that have none of their own."""
     with context.database.write() as connection:
         return overrule_family(connection, context.settings, family, new.name, who)
 
 
 @router.delete("/families/{family}/class", responses=_WRITE)
-def unclassify_family(context: Context, who: Writer, family: Id) -> FamilyRow:
+def unclassify_family(context: Context, who: Writer, family: FamilyName) -> FamilyRow:
     """Takes back a family's overruled class."""
     with context.database.write() as connection:
         return overrule_family(connection, context.settings, family, None, who)
