@@ -30,3 +30,5 @@ export function awaited(status) {
   if (!status.last_hour) return `Data is arriving. An hour is correlated when it ends, and the first dv/v needs ${wait}.`;
   return `Correlated up to ${moment(status.last_hour)}. The first dv/v needs ${wait}.`;
 }
+
+export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;

@@ -2,7 +2,7 @@
 import { get } from "../api.js";
 import { blank, chart, COLOURS, colourBar, DANGER, draw, drawStacked, line, linkPoints, plain, theme } from "../charts.js";
 import { card, choice, empty, fill, h, table } from "../dom.js";
-import { craterMark, groundAxes, projection, stationMarks } from "../ground.js";
+import { craterMark, drawGround, extent, positioned, projection, stationMarks } from "../ground.js";
 import { change, firstDay, momentAddress, param } from "../state.js";
 import { awaited, daysAfter, fixed, hertz, moment, pair, station } from "../words.js";
 
@@ -24,14 +24,15 @@ function stateOf(one, status) {
 }
 
 function drawMap(figure, note, stations, status) {
-  const placed = stations.filter((one) => one.latitude != null);
+  const placed = positioned(stations);
   const lacking = stations.filter((one) => one.latitude == null).map((one) => station(one.id));
   fill(note, lacking.length > 0 && `No coordinates for ${lacking.join(", ")}.`);
   if (!placed.length) return blank(figure, stations.length ? "The map needs coordinates: set stations.metadata." : awaited(status));
   const centre = status.latitude == null ? placed[0] : status;
   const ground = projection(centre.latitude, centre.longitude);
   const traces = STATES.map((style, state) => stationMarks(placed.filter((one) => stateOf(one, status) === state), ground, ...style));
-  return draw(figure, [...traces, ...craterMark(status, ground)], { height: 420, showlegend: true, ...groundAxes(centre === status ? "the crater" : plain(station(centre.id))) });
+  const needed = extent(positioned([status, ...placed]).map((one) => [ground.east(one.longitude), ground.north(one.latitude)]));
+  return drawGround(figure, ground, [...traces, ...craterMark(status, ground)], { needed, stations: placed, tallest: 520 });
 }
 
 const hourAddress = (found, channel, hour) => momentAddress({ from: found.hours[hour], seconds: 3600, channel: found.channels[channel] });

@@ -1,9 +1,10 @@
 // Single series: overlaid curves, and the correlations behind them.
 import { address, get } from "../api.js";
-import { blank, chart, COLOURS, colourBar, DIVERGING, draw, drawStacked, errorBand, faint, line, theme } from "../charts.js";
+import { blank, chart, COLOURS, drawStacked, errorBand, line } from "../charts.js";
 import { card, choice, empty, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
 import { awaited, bandAndDepth, hertz, pair, station } from "../words.js";
+import { drawAgainstReference, drawCoherence, drawCorrelogram } from "./correlogram.js";
 import { flagMarks, POINTS } from "./timeline.js";
 
 const USUAL_DAYS = 365;
@@ -64,17 +65,9 @@ async function drawOverlay(figure, note, rows, methods, from) {
 
 async function drawCorrelations(figures, row, from) {
   const [gram, matrix] = await Promise.all([get("correlogram", { series: row.id, from }), get("coherence", { series: row.id, from, days: 150 })]);
-  const [start, end] = gram.coda_s;
-  const coda = (style) => [[-end, -start], [start, end]].map(([x0, x1], index) => ({ type: "rect", name: "Coda window", showlegend: !index, yref: "paper", x0, x1, y0: 0, y1: 1, ...style }));
-  const heat = { type: "heatmap", x: gram.lag_s, y: gram.dates, z: gram.amplitudes, zmin: -3, zmax: 3, colorscale: DIVERGING, colorbar: colourBar("Amplitude (coda RMS)") };
-  const [lag, dates] = [{ title: "Lag (s)" }, { title: "Date (UTC)", type: "date" }];
-  await draw(figures.gram, [heat], { height: 380, xaxis: lag, yaxis: dates, showlegend: false, shapes: coda({ line: { color: "#000000", width: 2 } }) });
-  const wiggle = (y, name, color) => ({ x: gram.lag_s, y, name, mode: "lines", line: { color, width: 1.2 } });
-  const wiggles = [wiggle(gram.reference, `Reference, ${gram.reference_dates.join(" to ")}`, theme("muted")), wiggle(gram.amplitudes.at(-1), `Current, ${gram.dates.at(-1)}`, COLOURS[0])];
-  const shade = coda({ layer: "below", line: { width: 0 }, fillcolor: faint(COLOURS[1], 0.12) });
-  await draw(figures.current, wiggles, { height: 380, xaxis: { ...lag, range: [0, gram.lag_s.at(-1)], rangeslider: { thickness: 0.08 } }, yaxis: { title: "Amplitude (coda RMS)" }, shapes: shade });
-  const cells = { type: "heatmap", x: matrix.dates, y: matrix.dates, z: matrix.cc, zmax: 1, zmin: Math.min(...matrix.cc.map((cc) => Math.min(...cc)), 0.8), colorscale: "Cividis", colorbar: colourBar("CC (no unit)") };
-  await draw(figures.coherence, [cells], { height: 380, xaxis: dates, yaxis: dates });
+  await drawCorrelogram(figures.gram, gram);
+  await drawAgainstReference(figures.current, gram);
+  await drawCoherence(figures.coherence, matrix);
 }
 
 async function drawRevisions(figure, row, from) {
