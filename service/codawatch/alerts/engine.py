@@ -13,6 +13,7 @@ from codawatch.alerts.health.guard import contained, reported
 from codawatch.alerts.health.instruments import judge_instruments
 from codawatch.alerts.health.technical import FAILING_RULE, IMPLAUSIBLE_RSAM, TRIGGER_STORM, reconcile_all
 from codawatch.alerts.ownership import curves_key, is_trial, note_moved_threshold, take_over
+from codawatch.alerts.recording import Recorder
 from codawatch.alerts.rules.episodes import advance
 from codawatch.alerts.rules.magnitudes import describe_largest
 from codawatch.alerts.rules.ramps import ALL_BANDS
@@ -121,7 +122,15 @@ def judge_rule(
     running = next((episode for episode in stored if episode.is_open), None)
     zero = Zero(rule, curves_key(settings), running, min(days)) if rule.is_noise else None
     known = [one for one in stored if one is not waiting]
-    outcome = advance(rule, sources.curves(rule), known, days, zero.carry if zero else None)
+    recorder = Recorder(rule, running)
+    outcome = advance(
+        rule,
+        sources.curves(rule),
+        known,
+        days,
+        lambda one: recorder.see(zero.carry(one) if zero else one),
+        recorder.note,
+    )
     if zero and running and running not in outcome.touched:
         zero.note(running)
         save_episode(connection, running)
@@ -136,6 +145,8 @@ def judge_rule(
         if episode.diagnosis is None or episode.state != RESOLVED:
             _explain(connection, settings, sources, rule, episode, locate)
         save_episode(connection, episode)
+        with contained(connection, f"recording the curves of {rule.name}"):
+            recorder.save(connection, episode)
     if waiting and any(curve.points and curve.points[-1].day >= min(days) for curve in sources.curves(rule)):
         drop_episode(connection, waiting)
 

@@ -36,8 +36,12 @@ def advance(
     stored: Sequence[Episode],
     changed: Collection[date],
     carry: Callable[[Judged], Judged] | None = None,
+    stepped: Callable[[Episode], None] = lambda _: None,
 ) -> Outcome:
-    """Open, update and resolve episodes from the first changed day on. `carry` revises each curve's verdicts first."""
+    """Open, update and resolve episodes from the first changed day on.
+
+    `carry` revises each curve's verdicts first. `stepped` is shown an episode after each of its days.
+    """
     changed, about = set(changed), dict[str, dict[str, Any]]()
     judged = judge(rule, curves, min(changed))
     days = _verdicts_by_day(rule, map(carry, judged) if carry else judged, about)
@@ -60,6 +64,9 @@ def advance(
         if episode is not None and episode.state != RESOLVED and day >= episode.last_day:
             _step(rule, episode, day, today, about)
             touched[id(episode)] = episode
+            stepped(episode)
+    if pending:
+        stepped(pending)
     return Outcome(list(touched.values()), pending)
 
 

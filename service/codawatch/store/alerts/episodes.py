@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.errors import UnknownNameError
+from codawatch.store.alerts.readings import forget_readings
 from codawatch.store.alerts.tables import episodes
 
 PENDING = "pending"
@@ -70,6 +71,7 @@ def save_episode(connection: sa.Connection, episode: Episode) -> None:
 
 
 def drop_episode(connection: sa.Connection, episode: Episode) -> None:
+    forget_readings(connection, episode.id)
     connection.execute(episodes.delete().where(episodes.c.id == episode.id))
 
 

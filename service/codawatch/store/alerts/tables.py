@@ -1,7 +1,7 @@
 """The tables of alerts."""
 
 import sqlalchemy as sa
-from sqlalchemy import JSON, Boolean, Date, Integer, LargeBinary, Text
+from sqlalchemy import JSON, Boolean, Date, Double, Integer, LargeBinary, Text
 
 from codawatch.store.columns import UtcTime, column, key, metadata, optional
 
@@ -30,6 +30,17 @@ episodes = sa.Table(
     optional("acknowledged_at", UtcTime),
     optional("acknowledged_by", Text),
     optional("note", Text),
+)
+
+episode_readings = sa.Table(
+    "episode_readings",
+    metadata,
+    key("episode_id", Integer, sa.ForeignKey("episodes.id")),
+    key("subject", Text),
+    key("day", Date),
+    column("value", Double),
+    optional("error", Double),
+    optional("threshold", Double),
 )
 
 outbox = sa.Table(
