@@ -79,6 +79,15 @@ doublets = sa.Table(
     optional("is_weak", Boolean),
 )
 
+# Some weeks of a reference-free line that no later day revises. Their row depends on no day after `day`.
+settled_days = sa.Table(
+    "settled_days",
+    metadata,
+    key("line_id", Integer, sa.ForeignKey("lines.id")),
+    key("day", Date),
+    column("fits", LargeBinary),  # records of science.velocity.inversion.FIT
+)
+
 seasons = sa.Table(
     "seasons",
     metadata,
