@@ -2,7 +2,7 @@
 
 The file is a signature line, a JSON header, the tables, and the SHA-256 of all that. A table is a JSON line of its
 name and columns, a JSON line for each row, and `null`. A binary value stands in its row as a length, and its bytes
-follow the line. Nothing is compressed, because the bulk is float32 noise.
+follow the line. Nothing is compressed, because the bulk is packed already.
 """
 
 import hashlib

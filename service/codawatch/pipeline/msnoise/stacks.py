@@ -170,7 +170,8 @@ class _Reader:
             with self._database.read() as connection:
                 held = [entry.day for entry in correlations.day_entries(connection, self._key) if entry.day in stacks]
                 for day, old in zip(held, correlations.day_amplitudes(connection, self._key, held), strict=True):
-                    if np.array_equal(old, stacks[day]):
+                    either = (correlations.as_stored(stacks[day], series, self._rate), stacks[day])
+                    if any(np.array_equal(old, one) for one in either):  # an old row may be float32
                         del new[day]
         report.series.add(series)
         report.days.update(stacks)

@@ -4,6 +4,7 @@ A day is measured against each of the 256 before it, and against older ones at g
 depends on earlier days only, so a new day adds a row and changes none.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -27,6 +28,11 @@ _SURE_CC = 0.5
 _ALL_UP_TO = 256
 _GROWTH = 1.015
 _DAYS_AT_ONCE = 32
+# A row keeps no digits that are far below its noise, so that it is stored small.
+_WINDOW_STEP = 2.0**-14
+_CC_STEP = 2.0**-12
+_STEPS_IN_AN_ERROR = 64
+_FINEST_PERCENT = 2.0**-20
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,7 @@ class DoubletMeter:
 
     def windows(self, correlations: Floats) -> Floats:
         """The coda windows at unit norm, rounded as they are stored so that fresh ones give the same doublets."""
-        return unit(self.coda.window(correlations)).astype(np.float16).astype(np.float32)
+        return _rounded(unit(self.coda.window(correlations)), _WINDOW_STEP).astype(np.float16).astype(np.float32)
 
     def _row(
         self, window: Floats, today: Continuous, others: Floats, levels: Floats, neighbours: Continuous, near: Integers
@@ -134,7 +140,11 @@ class DoubletMeter:
         error, neighbour_cc = self._error(window, neighbours, aligned, cc[near], int(usable.sum()))
         if not np.isfinite(error):
             error = weaver_error_percent(float(cc.max()), self.coda)
-        return DoubletRow(window, change, cc.astype(np.float16), error, neighbour_cc, level, is_weak)
+        change = _rounded(
+            change, max(error / _STEPS_IN_AN_ERROR, _FINEST_PERCENT) if error < np.inf else _FINEST_PERCENT
+        )
+        cc = _rounded(cc, _CC_STEP).astype(np.float16)
+        return DoubletRow(window, change, cc, error, neighbour_cc, level, is_weak)
 
     def _by_stack(
         self, today: Continuous, others: Floats, levels: Floats, stretch: Floats, cc: Floats
@@ -176,6 +186,13 @@ class DoubletMeter:
         result = refine(stack, window[None].astype(float), np.zeros(1), self.coda)
         without_theirs = np.sqrt(len(stretch) / (len(stretch) + 1))
         return float(result.error_percent[0] * without_theirs), float(result.cc[0])
+
+
+def _rounded(values: Floats, step: float) -> Floats:
+    """To multiples of the largest power of two that is no more than `step`."""
+    step = 2.0 ** math.floor(math.log2(step))
+    rounded: Floats = np.rint(values / step) * step
+    return rounded
 
 
 def _weighted_median(values: Floats, cc: Floats) -> float:

@@ -3,13 +3,16 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from codawatch.identity import Series
 from codawatch.store.columns import upsert
+from codawatch.store.correlation.compression import compress, decompress
 from codawatch.store.correlation.tables import daily_correlations as daily
 from codawatch.store.correlation.tables import hourly_correlations as hourly
 from codawatch.store.correlation.tables import series
@@ -101,15 +104,19 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack], s
     have it measure years of history every hour.
     """
     for first in range(0, len(stacks), _IDS_AT_ONCE):
+        some = {stack.series_id: stack for stack in stacks[first : first + _IDS_AT_ONCE]}
+        named = sa.select(series.c.id, series.c.name, series.c.sampling_rate).where(series.c.id.in_(some))
         rows: dict[int, dict[str, Any]] = {
-            stack.series_id: vars(stack) | {"day": day, "revision": STAGED, "amplitudes": _bytes(stack.amplitudes)}
-            for stack in stacks[first : first + _IDS_AT_ONCE]
+            key: vars(some[key])
+            | {"day": day, "revision": STAGED, "amplitudes": compress(some[key].amplitudes, band_hz(name), rate)}
+            for key, name, rate in connection.execute(named.order_by(series.c.id))
         }
         visible = set() if staged else set(rows)
         for old in connection.execute(sa.select(daily).where(daily.c.day == day, daily.c.series_id.in_(rows))):
             new = rows[old.series_id]
             poorer = old.hours + (old.rejected_hours or 0) > new["hours"] + new["rejected_hours"]
-            same = (old.hours, old.amplitudes) == (new["hours"], new["amplitudes"])
+            either = (new["amplitudes"], _bytes(some[old.series_id].amplitudes))  # an old row may be float32
+            same = old.hours == new["hours"] and old.amplitudes in either
             if poorer or (same and (staged or old.revision != STAGED)):
                 del rows[old.series_id]
             elif old.revision != STAGED:
@@ -162,8 +169,18 @@ def day_amplitudes(connection: sa.Connection, series_id: int, days: Sequence[dat
     found: dict[date, NDArray[np.float32]] = {}
     for first in range(0, len(days), _IDS_AT_ONCE):
         rows = connection.execute(_AMPLITUDES, {"key": series_id, "days": days[first : first + _IDS_AT_ONCE]})
-        found |= {day: _floats(amplitudes) for day, amplitudes in rows}
+        found |= {day: decompress(amplitudes) for day, amplitudes in rows}
     return np.array([found[day] for day in days], np.float32)
+
+
+def as_stored(amplitudes: NDArray[np.floating], of: Series, sampling_rate: float) -> NDArray[np.float32]:
+    """What a day's stack reads back as."""
+    return decompress(compress(amplitudes, of.band.hz, sampling_rate))
+
+
+@lru_cache(maxsize=2**15)
+def band_hz(series_name: str) -> tuple[float, float]:
+    return Series.parse(series_name).band.hz
 
 
 def _bytes(values: NDArray[np.floating]) -> bytes:

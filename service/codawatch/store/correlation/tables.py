@@ -1,4 +1,4 @@
-"""The tables of what is due and done, of correlations as little-endian float32, and of clock errors."""
+"""The tables of what is due and done, of correlations, and of clock errors."""
 
 import sqlalchemy as sa
 from sqlalchemy import JSON, Boolean, Date, Double, Integer, LargeBinary, Text
@@ -51,7 +51,7 @@ hourly_correlations = sa.Table(
     key("band", Text),
     column("series_ids", LargeBinary),
     column("weights", LargeBinary),
-    column("amplitudes", LargeBinary),
+    column("amplitudes", LargeBinary),  # little-endian float32
 )
 
 daily_correlations = sa.Table(
@@ -63,7 +63,7 @@ daily_correlations = sa.Table(
     optional("rejected_hours", Integer),
     column("weight", Double),
     column("revision", Integer),
-    column("amplitudes", LargeBinary),
+    column("amplitudes", LargeBinary),  # see compression.py
     sa.Index(None, "series_id", "revision"),
 )
 

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from codawatch.config.recipes import Recipe
 from codawatch.store.columns import upsert
 from codawatch.store.maps.tables import maps
+from codawatch.store.packing import pack_floats, unpack_floats
 from codawatch.store.recipes import inherited_recipes, recipe_settings
 from codawatch.store.tables import recipes
+
+_BITS = 13  # of each layer's largest value: about four digits
 
 
 class StoredMap(NamedTuple):
@@ -24,8 +27,11 @@ class StoredMap(NamedTuple):
 
 
 def save_map(connection: sa.Connection, recipe: str, day: date, quantity: str, found: StoredMap) -> None:
-    facts = found.facts | {"layers": len(found.layers)}
-    row = {"facts": facts, "layers": found.layers.astype("<f4").tobytes(), "reason": found.reason}
+    peaks = [np.abs(layer).max(where=np.isfinite(layer), initial=0) for layer in found.layers]
+    exponents = np.frexp(peaks)[1] - _BITS
+    steps = np.array([np.rint(np.ldexp(layer, -n)) for layer, n in zip(found.layers, exponents, strict=True)])
+    facts = found.facts | {"layers": len(found.layers), "exponents": exponents.tolist()}
+    row = {"facts": facts, "layers": pack_floats(steps, "<f4", smooth=True), "reason": found.reason}
     upsert(connection, maps, [row | {"recipe": recipe, "day": day, "quantity": quantity}])
 
 
@@ -33,8 +39,11 @@ def read_map(connection: sa.Connection, recipe: str, day: date, quantity: str) -
     query = sa.select(maps).where(maps.c.recipe == recipe, maps.c.day == day, maps.c.quantity == quantity)
     if (row := connection.execute(query).first()) is None:
         return None
-    layers = np.frombuffer(row.layers, "<f4")
-    return StoredMap(row.facts, layers.reshape(row.facts["layers"], -1) if len(layers) else layers, row.reason)
+    (layers,), facts = unpack_floats([row.layers], "<f4"), dict(row.facts)
+    exponents = np.array(facts.pop("exponents", [0]), np.int32)[:, None]
+    if len(layers):
+        layers = np.ldexp(layers.reshape(facts["layers"], -1), exponents)
+    return StoredMap(facts, layers, row.reason)
 
 
 def mapped_days(connection: sa.Connection, recipe: str, quantity: str) -> list[date]:

@@ -12,6 +12,6 @@ maps = sa.Table(
     key("day", Date),
     key("quantity", Text),
     column("facts", JSON),  # the grid, the method and the periods
-    column("layers", LargeBinary),  # float32: value, error, restitution, noise and perhaps coverage
+    column("layers", LargeBinary),  # value, error, restitution, noise and perhaps coverage; packed
     optional("reason", Text),
 )

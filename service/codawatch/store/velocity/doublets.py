@@ -8,6 +8,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from codawatch.store.packing import pack_floats, unpack_floats
 from codawatch.store.velocity.tables import doublets
 
 _OF_LINE = doublets.c.line_id == sa.bindparam("key")
@@ -26,17 +27,22 @@ class StoredRow(NamedTuple):
 
 
 def read_rows(connection: sa.Connection, line_id: int) -> dict[date, StoredRow]:
+    rows = connection.execute(_ROWS, {"key": line_id}).all()
+    windows = unpack_floats([row[1] for row in rows], "<f2")
+    changes, ccs = unpack_floats([row[2] for row in rows], "<f4"), unpack_floats([row[3] for row in rows], "<f2")
     return {
         day: StoredRow(
-            np.frombuffer(window, "<f2"),
-            np.frombuffer(change, "<f4"),
-            np.frombuffer(cc, "<f2"),
+            window,
+            change,
+            cc.astype(np.float16),
             np.nan if error is None else error,
             np.nan if neighbour_cc is None else neighbour_cc,
             level or 0.0,
             bool(is_weak),
         )
-        for day, window, change, cc, error, neighbour_cc, level, is_weak in connection.execute(_ROWS, {"key": line_id})
+        for (day, _, _, _, error, neighbour_cc, level, is_weak), window, change, cc in zip(
+            rows, windows, changes, ccs, strict=True
+        )
     }
 
 
@@ -47,9 +53,9 @@ def replace_rows(connection: sa.Connection, line_id: int, first: date, rows: Ite
         {
             "line_id": line_id,
             "day": day,
-            "coda": row.window.astype("<f2").tobytes(),
-            "change": row.change.astype("<f4").tobytes(),
-            "cc": row.cc.astype("<f2").tobytes(),
+            "coda": pack_floats(row.window, "<f2"),
+            "change": pack_floats(row.change, "<f4", smooth=True),
+            "cc": pack_floats(row.cc, "<f2", smooth=True),
             "error_percent": None if np.isnan(row.error_percent) else row.error_percent,
             "neighbour_cc": None if np.isnan(row.neighbour_cc) else row.neighbour_cc,
             "level": row.level,

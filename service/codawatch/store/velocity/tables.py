@@ -70,9 +70,9 @@ doublets = sa.Table(
     metadata,
     key("line_id", Integer, sa.ForeignKey("lines.id")),
     key("day", Date),
-    column("coda", LargeBinary),  # float16
-    column("change", LargeBinary),  # float32
-    column("cc", LargeBinary),  # float16
+    column("coda", LargeBinary),  # float16, packed
+    column("change", LargeBinary),  # float32, packed
+    column("cc", LargeBinary),  # float16, packed
     optional("error_percent", Double),
     optional("neighbour_cc", Double),
     optional("level", Double),

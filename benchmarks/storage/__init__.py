@@ -1,0 +1,1 @@
+"""What the database takes, and what reading it costs."""

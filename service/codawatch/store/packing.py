@@ -1,0 +1,113 @@
+"""Arrays in as few bits as they need, with nothing lost.
+
+Integers go in cells of eight. A stream holds a nibble for each cell, the index of its width in `_WIDTHS`, and then the
+cells in two's complement, lowest bit first. This is smaller than zlib makes them, and many rows are decoded at once.
+
+A packed value starts with `SIGNATURE`. Any other is plain little-endian floats, as the first release stored them all.
+"""
+
+import math
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+# As float16 and as float32 this is a NaN that no arithmetic gives, so plain floats never start with it.
+SIGNATURE = b"\xc1\x7f\xc1\x7f"
+CELL = 8
+LARGEST = 2**23 - 1
+
+_WIDTHS = np.array([0, 2, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 20, 24], np.int32)
+_LIMITS = (1 << _WIDTHS) - 1  # of twice a magnitude
+_STARTS = _WIDTHS[:, None] * np.arange(CELL, dtype=np.int32)  # in bits from the start of the cell
+_BYTES = (_STARTS >> 3).astype(np.intp)
+_DOWN = np.repeat(32 - _WIDTHS[:, None], CELL, axis=1)
+_UP = _DOWN - (_STARTS & 7)
+_NIBBLES = np.stack([np.arange(256) & 15, np.arange(256) >> 4], axis=1)
+
+# The signature, the count, the step as a power of two, whether differences are stored, whether a mask of NaN follows.
+_HEADER = struct.Struct("<4sIh??")
+_ROWS_AT_ONCE = 32  # so that they stay in the cache
+
+
+def pack_cells(cells: NDArray[np.int32]) -> bytes:
+    """An even number of cells, one a row, of magnitudes up to `LARGEST`."""
+    codes = _LIMITS.searchsorted(np.ascontiguousarray(((cells << 1) ^ (cells >> 31)).T).max(axis=0))
+    widths = _WIDTHS.take(codes)
+    ends = widths.cumsum()
+    starts = (_STARTS.take(codes, axis=0) + (8 * (ends - widths))[:, None]).ravel()
+    # Values share no bit, so adding them sets their bits; what passes the end of a word goes to the next.
+    words = np.zeros(int(ends[-1]) // 4 + 2, np.int64)
+    np.add.at(words, starts >> 5, (cells & _LIMITS.take(codes)[:, None]).ravel() << (starts & 31))
+    words[1:] += words[:-1] >> 32
+    return (codes[::2] | codes[1::2] << 4).astype(np.uint8).tobytes() + words.astype("<u4").tobytes()[: ends[-1]]
+
+
+def unpack_cells(streams: Sequence[bytes], counts: Sequence[int]) -> NDArray[np.int32]:
+    """The cells of all the streams, which hold `counts` of them."""
+    nibbles = b"".join([stream[: count // 2] for stream, count in zip(streams, counts, strict=True)])
+    bits = b"".join([*(stream[count // 2 :] for stream, count in zip(streams, counts, strict=True)), bytes(4)])
+    codes = _NIBBLES.take(np.frombuffer(nibbles, np.uint8), axis=0).ravel()
+    widths = _WIDTHS.take(codes)
+    starts = _BYTES.take(codes, axis=0)
+    starts += (widths.cumsum() - widths)[:, None]
+    # Each value is cut from the four bytes at its start. The shift back down extends its sign.
+    cells: NDArray[np.int32] = np.ndarray(len(bits) - 3, "<i4", bits, strides=(1,)).copy().take(starts)
+    cells <<= _UP.take(codes, axis=0)
+    cells >>= _DOWN.take(codes, axis=0)
+    return cells
+
+
+def pack_floats(values: NDArray[np.floating], plain: str, smooth: bool = False) -> bytes:
+    """Small if the values are multiples of a power of two that is not far below them; else floats of type `plain`.
+
+    Of `smooth` values the differences are stored.
+    """
+    stored = values.astype(plain).ravel()
+    numbers, missing = stored.astype(np.float64), np.isnan(stored)
+    if has_nan := bool(missing.any()):
+        numbers[missing] = 0
+    peak = float(np.abs(numbers).max(initial=0))
+    exponent = math.frexp(peak)[1] - 22
+    if not 2**-64 < peak < math.inf:
+        return stored.tobytes()
+    numbers *= 2.0**-exponent
+    integers = np.zeros(_cells(len(numbers)) * CELL, np.int32)
+    integers[: len(numbers)] = numbers
+    if (integers[: len(numbers)] != numbers).any():
+        return stored.tobytes()
+    used = int(np.bitwise_or.reduce(integers))
+    spare = (used & -used).bit_length() - 1
+    integers >>= spare
+    if smooth:  # they end on a zero of the padding, so one running sum undoes the differences of many rows
+        integers[1:] -= integers[:-1].copy()
+    header = _HEADER.pack(SIGNATURE, len(numbers), exponent + spare, smooth, has_nan)
+    packed = header + np.packbits(missing).tobytes() * has_nan + pack_cells(integers.reshape(-1, CELL))
+    return packed if len(packed) < stored.nbytes else stored.tobytes()
+
+
+def unpack_floats(values: Sequence[bytes], plain: str) -> list[NDArray[np.floating]]:
+    """Of values from one column: those that were packed come as float32."""
+    packed = [value for value in values if value.startswith(SIGNATURE)]
+    rows = (row for n in range(0, len(packed), _ROWS_AT_ONCE) for row in _unpacked(packed[n : n + _ROWS_AT_ONCE]))
+    return [next(rows) if value.startswith(SIGNATURE) else np.frombuffer(value, plain) for value in values]
+
+
+def _cells(count: int) -> int:
+    return 2 * (count // (2 * CELL) + 1)
+
+
+def _unpacked(values: Sequence[bytes]) -> list[NDArray[np.floating]]:
+    _, counts, exponents, smooth, has_nan = zip(*map(_HEADER.unpack_from, values), strict=True)
+    starts = [_HEADER.size + masked * -(-count // 8) for count, masked in zip(counts, has_nan, strict=True)]
+    cells = [_cells(count) for count in counts]
+    integers = unpack_cells([value[start:] for value, start in zip(values, starts, strict=True)], cells).ravel()
+    numbers = (integers.cumsum(dtype=np.int32) if smooth[0] else integers).astype(np.float32)
+    rows, first = list[NDArray[np.floating]](), 0
+    for value, count, exponent, start, size in zip(values, counts, exponents, starts, cells, strict=True):
+        rows.append(row := numbers[first : first + count] * 2.0**exponent)
+        if start > _HEADER.size:
+            row[np.unpackbits(np.frombuffer(value[_HEADER.size : start], np.uint8), count=count).view(bool)] = np.nan
+        first += size * CELL
+    return rows
