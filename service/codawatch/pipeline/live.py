@@ -22,7 +22,9 @@ from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.precedence import Precedence
 from codawatch.pipeline.publish import publish, save_hour, save_search
 from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
+from codawatch.pipeline.shelf import Shelf
 from codawatch.pipeline.stations import record_stations
+from codawatch.pipeline.velocity.anchored import Anchors
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.waveforms import index
@@ -49,6 +51,7 @@ class LivePipeline:
         self._recipe, self._search = recipes_of(settings).hourly.key, search_key(settings)
         self._index = FolderIndex(database, index.BUFFER, settings.buffer_dir)
         self._readiness = Readiness(settings.schedule.grace_s)
+        self._anchors = Anchors(Shelf(settings.cache_dir))
         self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
         self._correlated = self.is_healed = False
         self._resumed = self._unmapped = False
@@ -159,7 +162,7 @@ class LivePipeline:
 
     def _publish(self) -> None:
         record_stations(self._database, self._settings, self._planner.metadata)
-        publish(self._database, self._settings, progress.LIVE, self._until_stopped)
+        publish(self._database, self._settings, progress.LIVE, self._until_stopped, anchors=self._anchors)
         self.advances += self._correlated
         self._correlated = False
         expire_hourly_correlations(self._database, self._settings)

@@ -18,7 +18,9 @@ from codawatch.pipeline.correlation.stacking import save_correlations, stack_due
 from codawatch.pipeline.earthquakes.triggers import save_triggers
 from codawatch.pipeline.hourly import HourResult
 from codawatch.pipeline.seismic_alerts import mark_seismic_days
+from codawatch.pipeline.shelf import NO_SHELF
 from codawatch.pipeline.tracking import Tracker, untracked
+from codawatch.pipeline.velocity.anchored import Anchors
 from codawatch.pipeline.velocity.imported_history import update_joins
 from codawatch.pipeline.velocity.network import update_network
 from codawatch.pipeline.velocity.seasons import update_seasons
@@ -64,13 +66,18 @@ def save_search(connection: Connection, settings: Settings, result: HourResult) 
 
 
 def publish(
-    database: Database, settings: Settings, steps: Steps, track: Tracker = untracked, pool: Pool = INLINE
+    database: Database,
+    settings: Settings,
+    steps: Steps,
+    track: Tracker = untracked,
+    pool: Pool = INLINE,
+    anchors: Anchors | None = None,
 ) -> None:
     """Each step finds its own work in the store, so this also takes up what a killed process left."""
     recipe, live = recipes_of(settings).hourly.key, steps is progress.LIVE
-    stack_due_days(database, settings, steps)
+    stack_due_days(database, settings, steps, anchors.shelf if anchors else NO_SHELF)
     update_clocks(database, settings, steps, track)
-    update_series(database, settings, not live, track, pool)
+    update_series(database, settings, not live, track, pool, anchors)
     update_joins(database, settings)
     update_network(database, settings)
     rehearsed = None

@@ -13,6 +13,8 @@ from codawatch.config.methods import Correlation
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Series
 from codawatch.pipeline.correlation.pairs import BandResult
+from codawatch.pipeline.correlation.sums import Sums, day_stacks, sliding_stacks, stamps_of
+from codawatch.pipeline.shelf import NO_SHELF, Shelf
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
@@ -20,6 +22,7 @@ from codawatch.store.correlation.progress import Steps
 from codawatch.store.correlation.series import current_series, series_ids
 from codawatch.store.database import Database
 
+_SERIES_AT_ONCE = 500
 _WEAK = "weak sub-stack: too little of it is coherent with the rest of the day"
 
 
@@ -43,17 +46,10 @@ def register_series(connection: Connection, settings: Settings, rates: dict[Seri
 
 def stack_hours(blocks: Iterable[tuple[int, HourBlock]]) -> list[DayStack]:
     """The mean of each series over the hours, weighted by the share of each hour that it covers."""
-    sums: dict[int, np.ndarray] = {}
-    weights: dict[int, list[float]] = {}
+    sums = Sums()
     for _, block in blocks:
-        weighted = block.amplitudes * block.weights[:, None]
-        for series_id, weight, row in zip(block.series_ids.tolist(), block.weights.tolist(), weighted, strict=True):
-            if series_id in sums:
-                sums[series_id] += row
-            else:
-                sums[series_id] = row.copy()
-            weights.setdefault(series_id, []).append(weight)
-    return [DayStack(key, len(shares), sum(shares), sums[key] / sum(shares)) for key, shares in weights.items()]
+        sums.add(block)
+    return sums.stacks()
 
 
 def stack_strong_hours(
@@ -78,18 +74,38 @@ def stack_strong_hours(
     return stacks, rejected
 
 
-def stack_day(database: Database, settings: Settings, day: date, steps: Steps) -> None:
-    recipe, rejected = recipes_of(settings).hourly.key, []
-    with database.write() as connection:
+def last_24_hours(connection: Connection, settings: Settings, band: str, hour: int, shelf: Shelf) -> list[DayStack]:
+    recipe, span = recipes_of(settings).hourly.key, range(hour - 23, hour + 1)
+    if settings.correlation.reject_weak:
+        return stack_strong_hours(correlations.hour_blocks(connection, recipe, span, band), settings.correlation)[0]
+    return sliding_stacks(connection, recipe, band, span, shelf)
+
+
+def stack_day(database: Database, settings: Settings, day: date, steps: Steps, shelf: Shelf = NO_SHELF) -> None:
+    """The hours are added up outside the write lock, and again if another process stores one meanwhile."""
+    recipe, span = recipes_of(settings).hourly.key, times.hours_of(day)
+    while True:
+        with database.read() as connection:
+            stamps, rejected = stamps_of(connection, recipe, span), []
         for band in settings.band_names:
-            blocks = correlations.hour_blocks(connection, recipe, times.hours_of(day), band)
-            stacks, weak = stack_strong_hours(blocks, settings.correlation)
-            correlations.save_day(connection, day, stacks, staged=steps is progress.BACKFILL)
-            rejected += weak
-        if settings.correlation.reject_weak:
-            _note_rejections(connection, settings, day, rejected)
-        progress.clear_days_due(connection, recipe, steps.stack, [day])
-        progress.mark_day_due(connection, recipe, day, steps.clock)
+            with database.read() as connection:
+                if settings.correlation.reject_weak:
+                    blocks = correlations.hour_blocks(connection, recipe, span, band)
+                    stacks, weak = stack_strong_hours(blocks, settings.correlation)
+                    rejected += weak
+                else:
+                    stacks = day_stacks(connection, recipe, band, stamps, shelf)
+            for first in range(0, len(stacks), _SERIES_AT_ONCE):
+                with database.write() as connection:
+                    some = stacks[first : first + _SERIES_AT_ONCE]
+                    correlations.save_day(connection, day, some, staged=steps is progress.BACKFILL)
+        with database.write() as connection:
+            if stamps_of(connection, recipe, span) == stamps:
+                if settings.correlation.reject_weak:
+                    _note_rejections(connection, settings, day, rejected)
+                progress.clear_days_due(connection, recipe, steps.stack, [day])
+                progress.mark_day_due(connection, recipe, day, steps.clock)
+                return
 
 
 def _note_rejections(connection: Connection, settings: Settings, day: date, rejected: list[tuple[int, int]]) -> None:
@@ -100,8 +116,8 @@ def _note_rejections(connection: Connection, settings: Settings, day: date, reje
         progress.replace_skips(connection, recipe, report.hour, [s for s in report.skips if s[1] != _WEAK] + weak)
 
 
-def stack_due_days(database: Database, settings: Settings, steps: Steps) -> None:
+def stack_due_days(database: Database, settings: Settings, steps: Steps, shelf: Shelf = NO_SHELF) -> None:
     with database.read() as connection:
         due = progress.days_due(connection, recipes_of(settings).hourly.key, steps.stack)
     for day in due:
-        stack_day(database, settings, day, steps)
+        stack_day(database, settings, day, steps, shelf)

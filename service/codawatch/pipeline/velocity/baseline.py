@@ -6,7 +6,7 @@ import numpy as np
 
 from codawatch.config.methods import Dvv
 from codawatch.pipeline.velocity.readings import Measuring
-from codawatch.science.arrays import Floats
+from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.baseline import Baseline, stacked_days
 
 
@@ -14,14 +14,20 @@ def baseline_cc(
     measuring: Measuring, known: list[tuple[date, float]], windows: Floats, of_days: bool = False
 ) -> Floats:
     """`known` is the closed days' dv/v from the baseline's first on. `of_days` if `windows` has every day."""
+    baseline, members = baseline_of(measuring, known)
+    return baseline.cc(windows, members if of_days else None) if baseline else np.full(len(windows), np.nan)
+
+
+def baseline_of(measuring: Measuring, known: list[tuple[date, float]]) -> tuple[Baseline | None, Integers]:
+    """And the positions of its days."""
     first, last = baseline_period(measuring.options)
     if known and isinstance(measuring.options.baseline, str):
         last = known[0][0] + (last - first)
     if not (inside := [(day.toordinal(), dvv) for day, dvv in known if first <= day <= last]):
-        return np.full(len(windows), np.nan)
+        return None, np.zeros(0, int)
     days, dvv = np.array(inside)[stacked_days(np.ones(len(inside), bool))].T
     members = np.flatnonzero(np.isin(measuring.history.days, days))
-    return Baseline.of(measuring.stacks(members), dvv, measuring.coda).cc(windows, members if of_days else None)
+    return Baseline.of(measuring.stacks(members), dvv, measuring.coda), members
 
 
 def baseline_period(options: Dvv) -> tuple[date, date]:

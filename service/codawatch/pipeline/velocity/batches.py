@@ -12,7 +12,7 @@ from codawatch.config.recipes import recipes_of
 from codawatch.errors import NoDataError, ShapeError
 from codawatch.pipeline.velocity.errors import with_scatter
 from codawatch.pipeline.velocity.fixed_reference import FixedReference
-from codawatch.pipeline.velocity.open_day import Attaching
+from codawatch.pipeline.velocity.open_day import Anchor, Attaching
 from codawatch.pipeline.velocity.readings import DIGITS, Measuring, Update, with_own_zero
 from codawatch.pipeline.velocity.reference_free import NoReference
 from codawatch.results.correlation.clock_errors import Faults
@@ -45,6 +45,7 @@ class Batch:
     newest_hour: int | None
     open_day: date | None
     members: list[Due]
+    wants_anchors: bool = False
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Outcome:
     update: Update
     last_24_hours: Recent | None = None
     problem: str | None = None
+    anchor: Anchor | None = None
 
 
 def measure(database: Database, batch: Batch) -> list[Outcome]:
@@ -85,6 +87,8 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
             outcome = Outcome(NoReference(measuring, connection, line).update(changed))
             way = Attaching(measuring, connection, line, outcome.update.values)
             outcome.update.values += way.open_day() if len(changed) else []
+            if batch.wants_anchors and batch.newest_hour is not None and not due.stored.imported:
+                outcome.anchor = way.anchor(times.day_of(batch.newest_hour))
         else:
             way = FixedReference(measuring)
             outcome = Outcome(way.update(changed))

@@ -24,10 +24,10 @@ def with_scatter(connection: Connection, line_id: int, found: list[Value], stack
     curve = {one.day: one.dvv_percent for one in values.read_measured(connection, line_id, first, last)}
     curve |= {value.day: value.dvv_percent for value in found}
     days, dvv = np.array([day.toordinal() for day in curve]), np.array(list(curve.values()), float)
-    return list(map(_widened, found, recent_scatter(days, dvv, wanted, stack_days).tolist()))
+    return list(map(widened, found, recent_scatter(days, dvv, wanted, stack_days).tolist()))
 
 
-def _widened(value: Value, scatter_percent: float) -> Value:
+def widened(value: Value, scatter_percent: float) -> Value:
     least = math.hypot(scatter_percent, value.offset_error_percent or 0)
     if value.error_percent is None or value.error_percent >= least:
         return value

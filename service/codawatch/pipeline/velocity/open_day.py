@@ -1,85 +1,142 @@
 """The open day and the last 24 hours change every hour, so they are only measured against a few closed days."""
 
-from dataclasses import replace
-from datetime import date
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 from sqlalchemy import Connection
 
-from codawatch.pipeline.velocity.baseline import baseline_cc, baseline_period
-from codawatch.pipeline.velocity.readings import AS_BASELINE, Measuring, Reading
+from codawatch.config.methods import Dvv
+from codawatch.pipeline.velocity.baseline import baseline_of, baseline_period
+from codawatch.pipeline.velocity.readings import AS_BASELINE, Measuring, Reading, method_of
 from codawatch.science.arrays import Floats
-from codawatch.science.velocity.coda import Continuous
-from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter, weight
+from codawatch.science.velocity.attach import Neighbours, attach, best_cc
+from codawatch.science.velocity.coda import Coda, Continuous
+from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter
 from codawatch.science.velocity.flags import OFFSETS, joined, split
-from codawatch.science.velocity.graph import MIN_SHARE
 from codawatch.science.velocity.inversion import UNLINKED
+from codawatch.science.velocity.scatter import reach_days, recent_scatter
 from codawatch.store.velocity import values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
 
+_ROWS_AT_ONCE = 32  # more would leave the processor's cache
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """All that a series' closed days say about what is newer. The lists go with the rows of `neighbours`."""
+
+    coda: Coda
+    neighbours: Neighbours | None
+    days: list[date]
+    offset_errors_percent: list[float]
+    flags: list[str]
+    baseline: Continuous | None = None
+    # The curve's scatter, as it widens the error of each day that this may serve.
+    scatter_percent: dict[date, float] = field(default_factory=dict)
+
+
+def read_newer(options: Dvv, anchors: Sequence[Anchor], stacks: Sequence[Floats], before: date | None) -> list[Reading]:
+    """Against only the days `before`, which share no hour with the stacks. With None, these are the open day."""
+    found = [Reading(reason=UNLINKED)] * len(anchors)
+    for coda, rows in alike(anchors):
+        meter, correlations = (
+            DoubletMeter(coda, method_of(options), options.min_cc),
+            np.array([stacks[n] for n in rows]),
+        )
+        own, windows = [anchors[n] for n in rows], meter.windows(correlations)
+        first = [sum(day >= (before or date.max) for day in one.days) for one in own]
+        if near := {n: one.neighbours for n, one in enumerate(own) if one.neighbours and first[n] < len(one.days)}:
+            taken = list(near)
+            result = attach(correlations[taken], windows[taken], list(near.values()), [first[n] for n in taken], meter)
+            for n, *numbers in zip(taken, *(part.tolist() for part in result), strict=True):
+                found[rows[n]] = _reading(own[n], *numbers)
+        if before is None and (baselines := {n: one.baseline for n, one in enumerate(own) if one.baseline}):
+            for n, cc in zip(baselines, best_cc(list(baselines.values()), windows[list(baselines)], coda), strict=True):
+                found[rows[n]] = replace(found[rows[n]], baseline_cc=cc)
+    return found
+
+
+def alike(anchors: Sequence[Anchor]) -> Iterator[tuple[Coda, list[int]]]:
+    """The places of those that can be measured together."""
+    places = defaultdict(list)
+    for place, anchor in enumerate(anchors):
+        places[anchor.coda].append(place)
+    for coda, rows in places.items():
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            yield coda, rows[start : start + _ROWS_AT_ONCE]
+
+
+def _reading(anchor: Anchor, dvv_percent: float, error_percent: float, cc: float, nearest: int) -> Reading:
+    if np.isnan(dvv_percent):
+        return Reading(cc=cc, reason=UNLINKED)
+    offset, flag = anchor.offset_errors_percent[nearest], anchor.flags[nearest]
+    return Reading(dvv_percent, np.hypot(error_percent, offset), cc, flag=flag, offset_error_percent=offset)
+
 
 class Attaching:
+    """For one series, from its history."""
+
     def __init__(self, measuring: Measuring, connection: Connection, line: Line, closed: list[Value]) -> None:
         """`closed` is what has just been found for the closed days, and is not stored yet."""
         self._measuring, self._connection, self._line = measuring, connection, line
-        self._meter = DoubletMeter(measuring.coda, measuring.method, measuring.options.min_cc)
         history = measuring.history
         self._closed = len(history) - (history.entries[-1].day == measuring.open_day)
-        self._published = {value.day: value for value in closed}
+        self._fresh = {value.day: value for value in closed}
 
     def open_day(self) -> list[Value]:
-        is_open = self._closed < len(self._measuring.history)
-        return [self._measuring.value(self._closed, self._open_day())] if is_open else []
+        measuring = self._measuring
+        if self._closed == len(measuring.history):
+            return []
+        stack, reading = measuring.stacks(np.array([self._closed]))[0], AS_BASELINE
+        if self._closed:
+            reading = read_newer(measuring.options, [self._with_baseline], [stack], None)[0]
+        return [measuring.value(self._closed, reading)]
 
     def read_apart(self, correlation: Floats, first_day: date) -> Reading:
-        """A stack that is not one of the days. Only earlier days, which share no hour with it, are used."""
-        return self._attach(correlation, before=first_day)
+        """A stack that is not one of the days, and begins on `first_day`."""
+        return read_newer(self._measuring.options, [self._near], [correlation], first_day)[0]
+
+    def anchor(self, today: date) -> Anchor | None:
+        """For `today` and the day after, as long as no closed day changes. None if a day is more than its own stack."""
+        options = self._measuring.options
+        if not self._closed or options.stack_days > 1 or options.denoise != "none":
+            return None
+        curve, days = self._published(today - timedelta(reach_days()), today), [today, today + timedelta(1)]
+        ordinals, dvv = np.array([day.toordinal() for day in curve], int), [one.dvv_percent for one in curve.values()]
+        scatter = recent_scatter(ordinals, np.array(dvv, float), np.array([day.toordinal() for day in days]))
+        return replace(self._with_baseline, scatter_percent=dict(zip(days, scatter.tolist(), strict=True)))
+
+    def _published(self, first: date, last: date) -> dict[date, Value]:
+        """The closed days that have dv/v."""
+        known = {value.day: value for value in values.read_values(self._connection, self._line.id, first, last)}
+        known |= {day: value for day, value in self._fresh.items() if first <= day <= last}
+        return {day: one for day, one in known.items() if one.dvv_percent is not None and not one.provisional}
 
     @cached_property
-    def _neighbours(self) -> tuple[list[date], Floats, Continuous, dict[date, Value]]:
-        """The closed days that anything newer is measured against, nearest first, and their published values."""
-        measuring = self._measuring
-        near = self._closed - NEIGHBOURS[self._closed >= NEIGHBOURS]
-        days, stacks = [measuring.history.entries[one].day for one in near], measuring.stacks(near)
-        known = self._published or {
-            v.day: v for v in values.read_values(self._connection, self._line.id, days[-1], days[0])
-        }
-        return days, self._meter.windows(stacks), measuring.coda.continuous(stacks), known
-
-    def _attach(self, correlation: Floats, before: date = date.max) -> Reading:
-        if not self._closed or self._measuring.history.entries[0].day >= before or self._neighbours[0][-1] >= before:
-            return Reading(reason=UNLINKED)
-        measuring, (days, windows, fine, known) = self._measuring, self._neighbours
+    def _near(self) -> Anchor:
+        measuring, neighbours = self._measuring, None
+        near = {measuring.history.entries[n].day: n for n in self._closed - NEIGHBOURS[self._closed >= NEIGHBOURS]}
+        published = self._published(min(near), max(near)) if near else {}
         # One that has no value has no level to be measured from.
-        used = [n for n, day in enumerate(days) if day < before and day in known and known[day].dvv_percent is not None]
-        if not used:
-            return Reading(reason=UNLINKED)
-        neighbours, least = [known[days[n]] for n in used], measuring.options.min_cc
-        levels = 100 * np.log1p(np.array([value.dvv_percent for value in neighbours]) / 100)
-        row = self._meter.beside(correlation, windows[used], replace(fine, values=fine.values[used]), levels)
-        by_stack = row.is_weak and row.neighbour_cc >= least
-        usable = np.isfinite(row.change) & (row.cc >= (0 if by_stack else least)) & (row.cc > 0)
-        if usable.mean() < MIN_SHARE and not usable[0]:
-            return Reading(cc=row.neighbour_cc, reason=UNLINKED)
-        weights = weight(row.cc) * usable
-        level = np.average((levels + row.change)[usable], weights=weights[usable])
-        nearest = neighbours[int(weights.argmax())]
-        offset = nearest.offset_error_percent or 0
-        error = np.hypot(row.error_percent * np.sqrt(1 + 1 / len(used)), offset)
-        flag = joined(*(one for one in split(nearest.flag) if one in OFFSETS))
-        return Reading(100 * np.expm1(level / 100), error, row.neighbour_cc, flag=flag, offset_error_percent=offset)
+        if known := [published[day] for day in near if day in published]:
+            stacks = measuring.stacks(np.array([near[value.day] for value in known]))
+            meter = DoubletMeter(measuring.coda, measuring.method, measuring.options.min_cc)
+            neighbours = Neighbours.of(stacks, np.array([value.dvv_percent for value in known]), meter)
+        offsets = [value.offset_error_percent or 0 for value in known]
+        flags = [joined(*(one for one in split(value.flag) if one in OFFSETS)) for value in known]
+        return Anchor(measuring.coda, neighbours, [value.day for value in known], offsets, flags)
 
-    def _open_day(self) -> Reading:
-        measuring, options = self._measuring, self._measuring.options
-        stack = measuring.stacks(np.array([self._closed]))
-        if not self._closed:
-            return AS_BASELINE
-        first, last = baseline_period(options)
-        known = [
-            (day, v.dvv_percent) for day, v in self._published.items() if v.dvv_percent is not None and day >= first
-        ]
-        if not self._published:
-            known = values.dvv_history(self._connection, self._line.id, first, (last - first).days + 1)
-        return replace(self._attach(stack[0]), baseline_cc=baseline_cc(measuring, known, self._meter.windows(stack))[0])
+    @cached_property
+    def _with_baseline(self) -> Anchor:
+        coda, (first, last) = self._measuring.coda, baseline_period(self._measuring.options)
+        count = (last - first).days + 1
+        stored = values.dvv_history(self._connection, self._line.id, first, count + len(self._fresh))
+        curve = dict(stored) | {day: value.dvv_percent for day, value in self._fresh.items() if day >= first}
+        known = sorted((day, dvv) for day, dvv in curve.items() if dvv is not None)
+        baseline = baseline_of(self._measuring, known)[0]
+        return replace(self._near, baseline=baseline.meter.reference.around(coda) if baseline else None)

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from codawatch.config import Settings
+from codawatch.config.methods import Dvv
 from codawatch.errors import NoDataError
 from codawatch.results.correlation.history import History
 from codawatch.science.arrays import Floats, Integers
@@ -65,7 +66,7 @@ class Measuring:
         self.options, self.history, self.open_day = settings.dvv, history, open_day
         # The first day decides for all, since days are comparable only through one filter.
         self.coda = steep_if_leaking(coda, history.daily([0])[0])
-        self.method = Method(self.options.method, self.options.mwcs_window_s, self.options.mwcs_step_s)
+        self.method = method_of(self.options)
         self._min_hours = settings.correlation.min_hours
         self.notes: dict[int, str] = {}  # what denoising did to the day at each position
         self.with_line: set[int] = set()
@@ -110,24 +111,38 @@ class Measuring:
         return positions
 
     def checked(self, reading: Reading) -> Reading:
-        limit = self.options.max_error_percent
-        if limit is not None and daily_error(reading.error_percent, reading.offset_error_percent) > limit:
-            return Reading(cc=reading.cc, baseline_cc=reading.baseline_cc, reason=f"the error is over {limit:g} %")
-        return reading
+        return checked(reading, self.options)
 
     def value(self, position: int, reading: Reading) -> Value:
-        day, reading = self.history.entries[position].day, self.checked(reading)
-        return Value(
-            day=day,
-            dvv_percent=number(reading.dvv_percent, DIGITS),
-            error_percent=number(reading.error_percent, DIGITS),
-            cc=number(reading.cc, DIGITS),
-            hours=self.history.hours(position),
-            provisional=day == self.open_day,
-            reason=reading.reason or None,
-            flag=joined(reading.flag, TREMOR_LINE * (position in self.with_line), self.notes.get(position)) or None,
-            long_term_percent=number(reading.long_term_percent, DIGITS - 1),
-            clock_error_s=number(reading.clock_error_s + self.history.clock_error_s(position), 4),
-            baseline_cc=number(reading.baseline_cc, DIGITS - 1),
-            offset_error_percent=number(reading.offset_error_percent, DIGITS) or None,
-        )
+        history, flag = self.history, joined(TREMOR_LINE * (position in self.with_line), self.notes.get(position))
+        day, hours, clock_s = history.entries[position].day, history.hours(position), history.clock_error_s(position)
+        return as_value(day, self.checked(reading), hours, day == self.open_day, flag, clock_s)
+
+
+def method_of(options: Dvv) -> Method:
+    return Method(options.method, options.mwcs_window_s, options.mwcs_step_s)
+
+
+def checked(reading: Reading, options: Dvv) -> Reading:
+    limit = options.max_error_percent
+    if limit is not None and daily_error(reading.error_percent, reading.offset_error_percent) > limit:
+        return Reading(cc=reading.cc, baseline_cc=reading.baseline_cc, reason=f"the error is over {limit:g} %")
+    return reading
+
+
+def as_value(day: date, reading: Reading, hours: int, is_open: bool, flag: str = "", clock_s: float = 0.0) -> Value:
+    """`flag` and `clock_s` tell what was done to the correlation before it was read."""
+    return Value(
+        day=day,
+        dvv_percent=number(reading.dvv_percent, DIGITS),
+        error_percent=number(reading.error_percent, DIGITS),
+        cc=number(reading.cc, DIGITS),
+        hours=hours,
+        provisional=is_open,
+        reason=reading.reason or None,
+        flag=joined(reading.flag, flag) or None,
+        long_term_percent=number(reading.long_term_percent, DIGITS - 1),
+        clock_error_s=number(reading.clock_error_s + clock_s, 4),
+        baseline_cc=number(reading.baseline_cc, DIGITS - 1),
+        offset_error_percent=number(reading.offset_error_percent, DIGITS) or None,
+    )

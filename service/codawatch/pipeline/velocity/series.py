@@ -5,14 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from itertools import groupby
 
 from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import Recipes, recipes_of
-from codawatch.pipeline.correlation.stacking import stack_strong_hours
+from codawatch.pipeline.correlation.stacking import last_24_hours
+from codawatch.pipeline.shelf import NO_SHELF
 from codawatch.pipeline.tracking import Tracker, untracked
+from codawatch.pipeline.velocity.anchored import Anchors, measure_anchored
 from codawatch.pipeline.velocity.batches import Batch, Due, Outcome, measure, measure_in_worker
 from codawatch.pipeline.workers.pool import INLINE, Pool
 from codawatch.results.correlation.codas import coda_start_s
@@ -21,24 +24,32 @@ from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.correlation.series import StoredSeries, current_series, imported_series
 from codawatch.store.database import Database
 from codawatch.store.velocity import doublets, lines, recent, values
+from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index
 
 # Series share a transaction up to about this many days between them, which bounds its memory and its time.
 _DAYS_A_BATCH = 4000
 _SERIES_A_BATCH = 40
+_ANCHORED_A_BATCH = 160
 _ROUNDS = 5
 
 
 def update_series(
-    database: Database, settings: Settings, with_staged: bool = True, track: Tracker = untracked, pool: Pool = INLINE
+    database: Database,
+    settings: Settings,
+    with_staged: bool = True,
+    track: Tracker = untracked,
+    pool: Pool = INLINE,
+    anchors: Anchors | None = None,
 ) -> None:
     """Measuring happens outside the write lock. A line that another process changes meanwhile is measured again."""
-    work = partial(measure, database) if pool is INLINE else measure_in_worker
+    work, anchors = partial(measure, database) if pool is INLINE else measure_in_worker, anchors or Anchors(NO_SHELF)
     for _ in range(_ROUNDS):
-        survey, sent, settled = _Survey(database, settings, with_staged), deque[Batch](), True
+        survey, sent, settled = _Survey(database, settings, with_staged, anchors), deque[Batch](), True
+        for batch, outcomes in survey.anchored():
+            settled &= _save_batch(database, batch, outcomes, anchors, only_open_day=True)
         for outcomes in pool.map(work, survey.batches(track, sent)):
-            with database.write() as connection:
-                settled &= _save_batch(connection, sent.popleft(), outcomes)
+            settled &= _save_batch(database, sent.popleft(), outcomes, anchors)
         if settled:
             return
 
@@ -46,9 +57,10 @@ def update_series(
 class _Survey:
     """What is due at one moment."""
 
-    def __init__(self, database: Database, settings: Settings, with_staged: bool) -> None:
+    def __init__(self, database: Database, settings: Settings, with_staged: bool, anchors: Anchors) -> None:
         recipes = recipes_of(settings)
         self._database, self._settings, self._recipe = database, settings, recipes.hourly.key
+        self._anchors, self._band, self._stacks = anchors, "", dict[int, DayStack]()
         with database.write() as connection:
             self._newest_hour = progress.newest_hour(connection, self._recipe)
             self._open_day = progress.open_day(connection, self._recipe)
@@ -78,26 +90,39 @@ class _Survey:
         changed = due.staged or line.revision != due.stored.revision or line.coda_start_s != due.coda_start_s
         return changed or line.open_day not in (None, self._open_day)
 
+    def anchored(self) -> Iterator[tuple[Batch, list[Outcome]]]:
+        """Those that need no history. `batches` has the rest."""
+        served, done = [due for due in self._due if self._anchors.serves(due, self._open_day)], set[int]()
+        for band in (list(members) for _, members in groupby(served, lambda due: due.line.band)):
+            for first in range(0, len(band), _ANCHORED_A_BATCH):
+                batch = self._batch(list(map(self._with_last_24_hours, band[first : first + _ANCHORED_A_BATCH])))
+                with self._database.read() as connection:
+                    found = measure_anchored(connection, batch, self._anchors)
+                done |= found.keys()
+                members = [due for due in batch.members if due.line.id in found]
+                yield replace(batch, members=members), [found[due.line.id] for due in members]
+        self._due = [due for due in self._due if due.line.id not in done]
+
     def batches(self, track: Tracker, sent: deque[Batch]) -> Iterator[Batch]:
-        """Band by band, so that the last 24 hours of each are stacked once."""
-        size = min(max(_DAYS_A_BATCH // max(self._days, 1), 1), _SERIES_A_BATCH)
-        band, stacks, members = "", dict[int, DayStack](), list[Due]()
+        size, members = min(max(_DAYS_A_BATCH // max(self._days, 1), 1), _SERIES_A_BATCH), list[Due]()
         for due in track(self._due, "Measuring dv/v"):
-            if due.line.band != band:
-                band, stacks = due.line.band, self._last_24_hours(due.line.band)
-            members.append(replace(due, last_24_hours=stacks.get(due.stored.id)))
+            members.append(self._with_last_24_hours(due))
             if len(members) == size or due is self._due[-1]:
-                sent.append(Batch(self._settings, self._newest_hour, self._open_day, members))
+                sent.append(self._batch(members))
                 yield sent[-1]
                 members = []
 
-    def _last_24_hours(self, band: str) -> dict[int, DayStack]:
-        if self._newest_hour is None:
-            return {}
-        with self._database.read() as connection:
-            span = range(self._newest_hour - 23, self._newest_hour + 1)
-            blocks = correlations.hour_blocks(connection, self._recipe, span, band)
-            return {stack.series_id: stack for stack in stack_strong_hours(blocks, self._settings.correlation)[0]}
+    def _batch(self, members: list[Due]) -> Batch:
+        return Batch(self._settings, self._newest_hour, self._open_day, members, self._anchors.shelf is not NO_SHELF)
+
+    def _with_last_24_hours(self, due: Due) -> Due:
+        """Series come band by band, so that each band is stacked once."""
+        if due.line.band != self._band and self._newest_hour is not None:
+            self._band, self._stacks = due.line.band, {}
+            with self._database.read() as connection:
+                stacks = last_24_hours(connection, self._settings, self._band, self._newest_hour, self._anchors.shelf)
+            self._stacks = {stack.series_id: stack for stack in stacks}
+        return replace(due, last_24_hours=self._stacks.get(due.stored.id))
 
 
 def _add_lines(connection: Connection, recipes: Recipes, series: list[StoredSeries]) -> None:
@@ -109,44 +134,58 @@ def _add_lines(connection: Connection, recipes: Recipes, series: list[StoredSeri
         lines.add_series_lines(connection, recipe, members)
 
 
-def _save_batch(connection: Connection, batch: Batch, outcomes: list[Outcome]) -> bool:
+def _save_batch(
+    database: Database, batch: Batch, outcomes: list[Outcome], anchors: Anchors, only_open_day: bool = False
+) -> bool:
     """Whether every outcome could be stored."""
-    current = lines.reread(connection, [due.line.id for due in batch.members])
-    fresh = [
-        (due, outcome) for due, outcome in zip(batch.members, outcomes, strict=True) if current[due.line.id] == due.line
-    ]
-    first_changed: dict[str, date] = {}
-    for due, outcome in fresh:
-        changed = _save(connection, due, outcome, batch.open_day)
-        if due.is_joined:
-            lines.mark_join_due(connection, due.stored.series)
-        elif changed:
-            first_changed[due.line.band] = min(*changed, first_changed.get(due.line.band, date.max))
-    recent.save_recent(connection, *(outcome.last_24_hours for _, outcome in fresh if outcome.last_24_hours))
-    for band, day in first_changed.items():
-        lines.mark_combined_due(connection, band, day)
+    with database.write() as connection:
+        current = lines.reread(connection, [due.line.id for due in batch.members])
+        fresh = [pair for pair in zip(batch.members, outcomes, strict=True) if current[pair[0].line.id] == pair[0].line]
+        if only_open_day:
+            recent.save_open_days(connection, {due.line.id: one for due, got in fresh for one in got.update.values})
+        first_changed, after = dict[str, date](), list[Line]()
+        for due, outcome in fresh:
+            changed = [one.day for one in outcome.update.values] if only_open_day else _save(connection, due, outcome)
+            changed += [times.day_of(outcome.last_24_hours.hour)] if outcome.last_24_hours else []
+            after.append(_line_after(connection, due, outcome, batch.open_day))
+            if due.is_joined:
+                lines.mark_join_due(connection, due.stored.series)
+            elif changed:
+                first_changed[due.line.band] = min(*changed, first_changed.get(due.line.band, date.max))
+        lines.save_measured(connection, after)
+        recent.save_recent(connection, *(outcome.last_24_hours for _, outcome in fresh if outcome.last_24_hours))
+        for band, day in first_changed.items():
+            lines.mark_combined_due(connection, band, day)
+    for line, (_, outcome) in zip(after, fresh, strict=True):
+        if only_open_day:
+            anchors.carry_on(line)
+        else:
+            anchors.keep(line, outcome.anchor)
     return len(fresh) == len(outcomes)
 
 
-def _save(connection: Connection, due: Due, outcome: Outcome, open_day: date | None) -> list[date]:
+def _save(connection: Connection, due: Due, outcome: Outcome) -> list[date]:
     """Returns the days that have changed."""
-    update, line, revision = outcome.update, due.line, due.stored.revision
+    update, line = outcome.update, due.line
     if outcome.problem:
         changed = values.withdraw_values(connection, line.id, outcome.problem)
     else:
         changed = values.save_values(connection, line.id, update.values)
     if update.doublets_from:
         doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
+    return changed
+
+
+def _line_after(connection: Connection, due: Due, outcome: Outcome, open_day: date | None) -> Line:
+    line, revision = due.line, due.stored.revision
     if due.staged and correlations.release_staged(connection, due.stored.id, revision):
         revision += 1
-    provisional = next((value.day for value in update.values if value.provisional), None)
-    lines.update_line(
-        connection,
+    provisional = next((value.day for value in outcome.update.values if value.provisional), None)
+    return replace(
         line,
         revision=revision,
         open_day=provisional or (line.open_day if line.open_day == open_day else None),
         problem=outcome.problem,
         coda_start_s=due.coda_start_s,
-        misfit_percent=update.misfit_percent,
+        misfit_percent=outcome.update.misfit_percent,
     )
-    return changed + ([times.day_of(outcome.last_24_hours.hour)] if outcome.last_24_hours else [])

@@ -133,6 +133,13 @@ class Continuous:
     sampling_rate: float
     zero_lag_s: float
 
+    def around(self, coda: Coda) -> "Continuous":
+        """Without the lags that no trial stretch of the coda reaches."""
+        reach_s = np.abs(coda.lag_s[0, -1]) * (1 + coda.trials[-1])
+        first = max(int((self.zero_lag_s - reach_s) * self.sampling_rate) - 2, 0)
+        values = self.values[:, first : int((self.zero_lag_s + reach_s) * self.sampling_rate) + 3]
+        return Continuous(values, self.sampling_rate, self.zero_lag_s - first / self.sampling_rate)
+
     def at(self, lag_s: Floats) -> Floats:
         """Cubic interpolation at (row, side, lag): each correlation at its own row, or the only one at every row."""
         position = (lag_s + self.zero_lag_s) * self.sampling_rate

@@ -24,7 +24,7 @@ NEIGHBOURS = np.array([1, 2, 3, 4, 6, 8, 11, 14, 18, 22, 26, 30])
 ALIKE = 0.6
 # Days that share most of their hours, or all, must not outweigh every other doublet.
 _HIGHEST_CC = 0.99
-_SURE_CC = 0.5
+SURE_CC = 0.5
 _ALL_UP_TO = 256
 _GROWTH = 1.015
 _DAYS_AT_ONCE = 32
@@ -132,7 +132,8 @@ class DoubletMeter:
         hair, stretch, cc = np.nan_to_num(stretch[-1]), stretch[:-1], cc[:-1]
         usable = np.isfinite(stretch) & (cc >= self.min_cc) & (cc > 0)
         if is_weak := bool(np.mean(cc[: NEIGHBOURS[-1]] >= self.min_cc) < 0.5):
-            stretch, cc = self._by_stack(today, others, levels, stretch, cc)
+            curves = others.reshape(len(others), -1) @ stretched_copies(today, self.coda).T
+            stretch, cc = read_by_stack(curves, self.coda.trials, levels, stretch, cc, self.min_cc)
             usable = np.isfinite(stretch) & (cc > 0)
         change = (-100 * np.log1p(stretch - hair)).astype(np.float32)
         level = _weighted_median((levels + change)[usable], cc[usable]) if usable.any() else float(levels[0])
@@ -146,19 +147,6 @@ class DoubletMeter:
         cc = _rounded(cc, _CC_STEP).astype(np.float16)
         return DoubletRow(window, change, cc, error, neighbour_cc, level, is_weak)
 
-    def _by_stack(
-        self, today: Continuous, others: Floats, levels: Floats, stretch: Floats, cc: Floats
-    ) -> tuple[Floats, Floats]:
-        """The doublets again, all but the sure ones read at the level that the earlier days give together."""
-        sure, month = np.isfinite(stretch) & (cc >= max(self.min_cc, _SURE_CC)), slice(NEIGHBOURS[-1])
-        curves, trials = others.reshape(len(others), -1) @ stretched_copies(today, self.coda).T, self.coda.trials
-        if sure.any():
-            level = _weighted_median((levels - 100 * np.log1p(stretch))[sure], cc[sure])
-        elif np.isnan(level := Matches(curves[month], trials, levels[month]).best_level()):
-            return np.full(len(cc), np.nan), cc
-        stretch[~sure], cc[~sure] = Matches(curves[~sure], trials, levels[~sure]).doublets_at(level)
-        return stretch, cc
-
     def _error(
         self, window: Floats, neighbours: Continuous, stretch: Floats, cc: Floats, doublets: int
     ) -> tuple[float, float]:
@@ -169,7 +157,7 @@ class DoubletMeter:
         """
         error, neighbour_cc = self._fit(window, neighbours, stretch)
         alike = cc >= ALIKE * cc.max()
-        if cc.max() >= _SURE_CC and alike.mean() < 0.8:
+        if cc.max() >= SURE_CC and alike.mean() < 0.8:
             error = self._fit(window, replace(neighbours, values=neighbours.values[alike]), stretch[alike])[0]
         elif doublets > len(cc):
             # Noise times noise adds to the variance of that fit, and averages out further over all the doublets.
@@ -193,6 +181,22 @@ def _rounded(values: Floats, step: float) -> Floats:
     step = 2.0 ** math.floor(math.log2(step))
     rounded: Floats = np.rint(values / step) * step
     return rounded
+
+
+def read_by_stack(
+    curves: Floats, trials: Floats, levels: Floats, stretch: Floats, cc: Floats, min_cc: float
+) -> tuple[Floats, Floats]:
+    """The doublets again, all but the sure ones read at the level that the earlier days give together.
+
+    `curves` is the CC with each of those days under each of the `trials`.
+    """
+    sure, month = np.isfinite(stretch) & (cc >= max(min_cc, SURE_CC)), slice(NEIGHBOURS[-1])
+    if sure.any():
+        level = _weighted_median((levels - 100 * np.log1p(stretch))[sure], cc[sure])
+    elif np.isnan(level := Matches(curves[month], trials, levels[month]).best_level()):
+        return np.full(len(cc), np.nan), cc
+    stretch[~sure], cc[~sure] = Matches(curves[~sure], trials, levels[~sure]).doublets_at(level)
+    return stretch, cc
 
 
 def _weighted_median(values: Floats, cc: Floats) -> float:

@@ -72,7 +72,7 @@ def peak(cc: Floats, trials: Floats) -> tuple[Floats, Floats]:
 
 def stretched_copies(reference: Continuous, coda: Coda, shift_s: float = 0.0) -> Floats:
     """The reference under each trial stretch, one a row. Linear interpolation is enough for a search."""
-    index, fraction = _trial_positions(coda, reference.sampling_rate)
+    index, fraction = _trial_positions(coda, reference.sampling_rate, reference.zero_lag_s)
     values = reference.values[0].astype(np.float32)
     if shift_s:
         values = np.roll(values, round(shift_s * reference.sampling_rate))
@@ -84,8 +84,8 @@ def stretched_copies(reference: Continuous, coda: Coda, shift_s: float = 0.0) ->
 
 
 @lru_cache(maxsize=8)
-def _trial_positions(coda: Coda, fine_rate: float) -> tuple[Integers, Floats]:
-    position = (np.outer(1 + coda.trials, coda.lag_s) + coda.max_lag_s) * fine_rate
+def _trial_positions(coda: Coda, fine_rate: float, zero_lag_s: float) -> tuple[Integers, Floats]:
+    position = (np.outer(1 + coda.trials, coda.lag_s) + zero_lag_s) * fine_rate
     return position.astype(np.intp), (position % 1).astype(np.float32)
 
 

@@ -183,6 +183,15 @@ def band_hz(series_name: str) -> tuple[float, float]:
     return Series.parse(series_name).band.hz
 
 
+def day_stacks(connection: sa.Connection, day: date, series_ids: Collection[int]) -> dict[int, tuple[int, DayStack]]:
+    """One day of some series, by id: its revision and its stack."""
+    query = sa.select(daily.c.series_id, daily.c.revision, daily.c.hours, daily.c.weight, daily.c.amplitudes)
+    rows = connection.execute(query.where(daily.c.day == day, daily.c.series_id.in_(series_ids)))
+    return {
+        key: (revision, DayStack(key, hours, weight, decompress(data))) for key, revision, hours, weight, data in rows
+    }
+
+
 def _bytes(values: NDArray[np.floating]) -> bytes:
     return values.astype("<f4", copy=False).tobytes()
 

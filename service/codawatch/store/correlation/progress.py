@@ -93,6 +93,12 @@ def fingerprints(connection: sa.Connection, recipe: str, span: range) -> dict[in
     return {hour: (fingerprint, count) for hour, fingerprint, count in connection.execute(query)}
 
 
+def done_times(connection: sa.Connection, recipe: str, span: range) -> dict[int, tuple[datetime, str]]:
+    """When each hour was last done, and with which fingerprint."""
+    query = sa.select(hours.c.hour, hours.c.done_at, hours.c.fingerprint).where(*_within(recipe, span))
+    return {hour: (done_at, fingerprint) for hour, done_at, fingerprint in connection.execute(query)}
+
+
 def reports(connection: sa.Connection, recipe: str, span: range) -> list[HourReport]:
     query = sa.select(*list(hours.c)[1:]).where(*_within(recipe, span)).order_by(hours.c.hour)
     return [HourReport(*row) for row in connection.execute(query)]

@@ -75,6 +75,13 @@ def update_line(connection: sa.Connection, line: Line, **changes: object) -> Non
     connection.execute(_UPDATE, {"key": line.id, **changes})
 
 
+def save_measured(connection: sa.Connection, measured: Iterable[Line]) -> None:
+    """What measuring changes of the lines of series."""
+    names = ("revision", "open_day", "problem", "coda_start_s", "misfit_percent")
+    if rows := [{"key": line.id} | {name: getattr(line, name) for name in names} for line in measured]:
+        connection.execute(_UPDATE, rows)
+
+
 def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:
     """A series has changed from `day` on. Lines of other recipes are marked too, for when they return."""
     later = lines.c.due_from.is_(None) | (lines.c.due_from > day)

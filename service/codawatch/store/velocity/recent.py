@@ -1,12 +1,17 @@
-"""dv/v of the last 24 hours."""
+"""The dv/v that changes every hour: of the last 24 hours, and of the open day."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.velocity.tables import recent_dvv
+from codawatch.store.velocity.tables import dvv, recent_dvv
+from codawatch.store.velocity.values import Value
+
+_KEPT_AS_FIRST = ("dvv_percent", "error_percent", "cc", "baseline_cc", "offset_error_percent")
+_OF_THE_OPEN_DAY = ("day", "hours", "provisional", "reason", "flag", *_KEPT_AS_FIRST)
 
 
 class Recent(NamedTuple):
@@ -20,6 +25,18 @@ class Recent(NamedTuple):
 
 def save_recent(connection: sa.Connection, *values: Recent) -> None:
     upsert(connection, recent_dvv, [value._asdict() for value in values])
+
+
+def save_open_days(connection: sa.Connection, by_line: Mapping[int, Value]) -> None:
+    """For reference-free series. While a day is open, what it was first published as moves with it."""
+    now = times.now()
+    rows = [
+        {"line_id": line_id, "first_published_at": now}
+        | {name: getattr(value, name) for name in _OF_THE_OPEN_DAY}
+        | {f"first_{name}": getattr(value, name) for name in _KEPT_AS_FIRST}
+        for line_id, value in by_line.items()
+    ]
+    upsert(connection, dvv, rows)
 
 
 def read_recent(connection: sa.Connection, line_ids: Sequence[int], span: range | None = None) -> list[Recent]:

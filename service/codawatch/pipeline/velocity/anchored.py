@@ -1,0 +1,97 @@
+"""Measure the series of which only the open day has changed. That is nearly every hour's work, and needs no history."""
+
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from codawatch import times
+from codawatch.config.recipes import recipes_of
+from codawatch.pipeline.shelf import Shelf
+from codawatch.pipeline.velocity.batches import Batch, Due, Outcome
+from codawatch.pipeline.velocity.errors import widened
+from codawatch.pipeline.velocity.open_day import Anchor, alike, read_newer
+from codawatch.pipeline.velocity.readings import Update, as_value, checked
+from codawatch.results.correlation.clock_errors import corrected
+from codawatch.science.arrays import Floats
+from codawatch.science.velocity.cleaning import without_lines
+from codawatch.science.velocity.flags import TREMOR_LINE
+from codawatch.store.correlation import clocks, correlations
+from codawatch.store.velocity.lines import Line
+from codawatch.store.velocity.recent import Recent
+from codawatch.store.velocity.values import Value
+
+
+class Anchors:
+    """Each line's anchor. It holds while the line is as we left it, and nothing but its open day has changed."""
+
+    def __init__(self, shelf: Shelf) -> None:
+        self.shelf = shelf
+        self._left: dict[int, tuple[Line, object]] = {}
+
+    def keep(self, line: Line, anchor: Anchor | None) -> None:
+        self._left.pop(line.id, None)
+        if anchor:
+            self.shelf.put(("anchor", line.id), anchor)
+            self._left[line.id] = line, object()
+
+    def carry_on(self, line: Line) -> None:
+        self._left[line.id] = line, self._left[line.id][1]
+
+    def past_of(self, line: Line) -> object | None:
+        """Something that stays the same for as long as the line's closed days do. None if that is not known."""
+        left, past = self._left.get(line.id, (None, None))
+        return past if left == line else None
+
+    def serves(self, due: Due, open_day: date | None) -> bool:
+        line = due.line
+        is_alike = line.coda_start_s == due.coda_start_s and line.open_day in (None, open_day) and not due.staged
+        # Each change of a series raises its revision by one, and leaves that revision on the day that has changed.
+        return bool(open_day and is_alike and due.stored.revision == line.revision + 1 and self.past_of(line))
+
+    def read(self, line: Line, day: date) -> Anchor | None:
+        anchor: Anchor | None = self.shelf.get(("anchor", line.id))
+        return anchor if anchor and day in anchor.scatter_percent else None
+
+
+def measure_anchored(connection: Connection, batch: Batch, kept: Anchors) -> dict[int, Outcome]:
+    """By line, for members that `kept` serves. One that gets no outcome needs its history after all."""
+    settings, hour, day = batch.settings, batch.newest_hour, batch.open_day
+    if hour is None or day is None:
+        return {}
+    today = correlations.day_stacks(connection, day, [due.stored.id for due in batch.members])
+    members = [due for due in batch.members if today.get(due.stored.id, (None,))[0] == due.stored.revision]
+    anchors = {due.line.id: anchor for due in members if (anchor := kept.read(due.line, day))}
+    members, least = [due for due in members if due.line.id in anchors], settings.correlation.min_hours
+    states = clocks.read_clocks(connection, recipes_of(settings).hourly.key, day, day)
+    faults = {(one.station, day): one for one in states if one.is_faulty and settings.dvv.correct_clocks}
+    days, recent = {}, {}
+    for due in members:
+        stored, stack = due.stored, today[due.stored.id][1]
+        if stack.hours >= least:
+            its_faults = faults if len(stored.series.stations) == 2 else {}
+            amplitudes = corrected(stack.amplitudes[None], [day], stored.series, stored.sampling_rate, its_faults)
+            days[due.line.id] = amplitudes[0], stack.hours
+        if due.last_24_hours and due.last_24_hours.hours >= least:
+            recent[due.line.id] = due.last_24_hours.amplitudes, due.last_24_hours.hours
+    outcomes = {due.line.id: Outcome(Update(misfit_percent=due.line.misfit_percent)) for due in members}
+    for key, value in _values(batch, day, anchors, days, None).items():
+        outcomes[key].update.values.append(value)
+    for key, one in _values(batch, day, anchors, recent, times.day_of(hour - 23)).items():
+        outcomes[key].last_24_hours = Recent(key, hour, one.dvv_percent, one.error_percent, one.cc, one.hours)
+    return outcomes
+
+
+def _values(
+    batch: Batch, day: date, anchors: dict[int, Anchor], stacks: dict[int, tuple[Floats, int]], before: date | None
+) -> dict[int, Value]:
+    """`stacks` are a correlation and its hours, by line."""
+    options, keys, found = batch.settings.dvv, list(stacks), {}
+    for coda, rows in alike([anchors[key] for key in keys]):
+        own = [keys[row] for row in rows]
+        clean, had_line = without_lines(np.array([stacks[key][0] for key in own]), coda)
+        readings = read_newer(options, [anchors[key] for key in own], list(clean), before)
+        for key, reading, has_line in zip(own, readings, had_line.tolist(), strict=True):
+            value = as_value(day, checked(reading, options), stacks[key][1], True, TREMOR_LINE * has_line)
+            found[key] = widened(value, anchors[key].scatter_percent[day])
+    return found
