@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,9 +14,9 @@ from codawatch.pipeline.task import ChannelInput, HourTask
 from codawatch.science.arrays import Floats
 from codawatch.science.geometry import Position
 from codawatch.science.noise.spectrum import usable_stretches
-from codawatch.science.seismicity.amplitude import interval_amplitude
+from codawatch.science.seismicity.amplitude import interval_amplitudes
 from codawatch.science.seismicity.amplitude_days import source_distance_km
-from codawatch.science.seismicity.amplitude_spectra import FREQUENCIES_HZ, minute_power_db
+from codawatch.science.seismicity.amplitude_spectra import FREQUENCIES_HZ, minutes_power_db
 from codawatch.store.amplitudes import rsam, spectrograms
 from codawatch.store.amplitudes.rsam import INTERVAL, Intervals
 from codawatch.store.amplitudes.spectrograms import HourPower
@@ -56,15 +57,15 @@ def measure_intervals(
     bands = {name: np.zeros(INTERVALS_AN_HOUR, INTERVAL) for name in corners}
     power_db = np.full((60, len(FREQUENCIES_HZ)), np.nan, np.float32)
     minutes = [minute * len(data.samples) // 60 for minute in range(61)]
-    for number in numbers:
-        stretches = _stretches(data, minutes[10 * number], minutes[10 * number + 10])
-        for name, hz in corners.items():
-            found = interval_amplitude([data.samples[start:stop] for start, stop in stretches], rate, hz)
+    stretches = {number: _stretches(data, minutes[10 * number], minutes[10 * number + 10]) for number in numbers}
+    intervals = [[data.samples[start:stop] for start, stop in its] for its in stretches.values()]
+    for name, by_interval in zip(corners, interval_amplitudes(intervals, rate, list(corners.values())), strict=True):
+        for number, found in zip(stretches, by_interval, strict=True):
             if found and found.rms * scale < _LARGEST:
                 bands[name][number] = found.rsam * scale, found.rms * scale, round(found.seconds), bool(sensitivity)
-        for minute in range(10 * number, 10 * number + 10):
-            samples = _longest(data.samples, stretches, minutes[minute], minutes[minute + 1])
-            power_db[minute] = minute_power_db(samples, rate) + 20 * np.log10(scale)
+    for number, its in stretches.items():
+        longest = [_longest(data.samples, its, *ends) for ends in pairwise(minutes[10 * number : 10 * number + 11])]
+        power_db[10 * number : 10 * number + 10] = minutes_power_db(longest, rate) + 20 * np.log10(scale)
     distance = source_distance_km(crater, position) if position and crater else None
     spectrogram = HourPower(rsam.unit_name(bool(sensitivity)), power_db)
     return ChannelAmplitudes(str(data.channel), distance, bands, spectrogram)

@@ -7,10 +7,11 @@ import numpy as np
 
 from codawatch.science.arrays import Complexes, Flags, Floats
 from codawatch.science.noise import fourier
+from codawatch.science.noise.lags import short_lags
 from codawatch.science.noise.normalize import Processing, band_bins, normalize
 from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
 
-# Enough rows for the FFT to work on several at a time, and few enough to stay in the cache.
+# Enough rows for the matrix products, and few enough to stay in the cache.
 _BATCH = 8
 
 
@@ -29,8 +30,9 @@ def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, wh
     """
     length, bins = _padded(processing)
     prepared = []
-    for first in range(0, len(groups), _BATCH):
-        traces, usable = normalize(groups[first : first + _BATCH], processing, whiten)
+    batch = max(fourier.LANES // len(groups[0]), 1) if groups else 1
+    for first in range(0, len(groups), batch):
+        traces, usable = normalize(groups[first : first + batch], processing, whiten)
         spectra = fourier.forward(traces, length)[..., bins].copy()
         prepared += [BandTrace(one, seconds) for group, seconds in zip(spectra, usable, strict=True) for one in group]
     return prepared
@@ -45,18 +47,17 @@ def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processi
     lags = processing.max_lag_s * processing.sampling_rate
     seconds = np.array([np.count_nonzero(a.usable & b.usable) for a, b in pairs], np.float32)
     correlations = np.empty((len(pairs), 2 * lags + 1), np.float32)
-    cross = np.zeros((_BATCH, length // 2 + 1), np.complex64)
+    way = short_lags(length, bins.start, bins.stop, lags)
+    cross, inside = way.blank(_BATCH)
     for first in range(0, len(pairs), _BATCH):
         batch = pairs[first : first + _BATCH]
-        for row, (a, b) in zip(cross, batch, strict=False):
+        for row, (a, b) in zip(inside, batch, strict=False):
             if len(a.spectra) == 1:
-                np.multiply(a.spectra[0].conj(), b.spectra[0], out=row[bins])
+                np.multiply(np.conjugate(a.spectra[0], out=row), b.spectra[0], out=row)
             else:
-                np.sum(a.spectra.conj() * b.spectra, axis=0, out=row[bins])
-        circular = fourier.inverse(cross[: len(batch)], length)
-        correlations[first : first + _BATCH, :lags] = circular[:, -lags:]
-        correlations[first : first + _BATCH, lags:] = circular[:, : lags + 1]
-    correlations *= np.float32(length**2 / processing.sampling_rate) / np.maximum(seconds, 1)[:, None]
+                np.sum(a.spectra.conj() * b.spectra, axis=0, out=row)
+        correlations[first : first + _BATCH] = way.inverse(cross[: len(batch)])
+    correlations *= np.float32(length / processing.sampling_rate) / np.maximum(seconds, 1)[:, None]
     return correlations, seconds / HOUR_S
 
 

@@ -1,24 +1,60 @@
 """Single-precision transforms for the hourly job.
 
 They are NumPy's, since importing SciPy's would add a tenth to a light day. NumPy stays in single precision only when
-it has a factor to apply, hence the normalisations.
+it has a factor to apply, hence the normalisations. It transforms four rows side by side in the processor's vector
+registers, in a third of the time, but only whole fours that it need not pad. So rows are filled up here.
 """
 
-from functools import cache
+import math
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codawatch.science.arrays import Complexes, Floats
+
+LANES = 4
 
 
 def forward(samples: Floats, length: int | None = None, axis: int = -1) -> Complexes:
     """The real transform, divided by its length: X[k] = Σ x[n]·e^(−2πikn/N) / N."""
-    return np.fft.rfft(samples, length, axis, norm="forward")
+    if samples.ndim == 1 or axis != -1:
+        return np.fft.rfft(samples, length, axis, norm="forward")
+    return _as_given(np.fft.rfft(_in_fours(samples, length or samples.shape[-1]), norm="forward"), samples)
 
 
 def inverse(bins: Complexes, length: int) -> Floats:
     """The inverse real transform, also divided by its length N: `inverse(forward(x), N)` is x/N."""
-    return np.fft.irfft(bins, length)
+    if bins.ndim == 1:
+        return np.fft.irfft(bins, length)
+    return _as_given(np.fft.irfft(_in_fours(bins, length // 2 + 1), length), bins)
+
+
+def low_bins(samples: Floats, count: int) -> Complexes:
+    """`forward(samples)[:count]` of one long row, put together from the transforms of every fourth sample."""
+    length = len(samples)
+    quarter, count = length // LANES, min(count, length // 2 + 1)
+    if length % LANES:
+        return forward(samples)[:count]
+    parts = forward(samples.reshape(-1, LANES), axis=0)
+    if count > len(parts):  # the rest of a real transform is its mirror image, and then it repeats
+        mirror = parts[(quarter - 1) // 2 : max(quarter - count, 0) : -1].conj()
+        parts = np.concatenate([parts, mirror] * (1 + count // quarter) + [parts[:1]])
+    parts = parts[:count]
+    parts *= _lane_weights(length, count)
+    bins: Complexes = parts @ np.ones(LANES, np.complex64)
+    return bins
+
+
+def turns(cycles_a_bin: float, count: int) -> Complexes:
+    """exp(−2πi·cycles_a_bin·k), as the product of two short tables."""
+    side = int(np.sqrt(count)) + 1
+    coarse, fine = (
+        np.exp(-2j * np.pi * cycles_a_bin * step * np.arange(side)).astype(np.complex64) for step in (side, 1)
+    )
+    found: Complexes = np.outer(coarse, fine).ravel()[:count]
+    return found
 
 
 @cache
@@ -27,3 +63,22 @@ def fast_length(least: int) -> int:
     bits = least.bit_length() + 1
     odd = (3**threes * 5**fives for threes in range(bits) for fives in range(bits))
     return int(min(part << (-(-least // part) - 1).bit_length() for part in odd))
+
+
+def _in_fours(rows: NDArray[Any], width: int) -> NDArray[Any]:
+    count, kept = math.prod(rows.shape[:-1]), min(width, rows.shape[-1])
+    if count % LANES == 0 and kept == width:
+        return rows[..., :width].reshape(count, width)
+    filled = np.empty((count + -count % LANES, width), rows.dtype)
+    filled[:count].reshape(*rows.shape[:-1], width)[..., :kept] = rows[..., :kept]
+    filled[:count, kept:] = filled[count:] = 0
+    return filled
+
+
+def _as_given(rows: NDArray[Any], given: NDArray[Any]) -> NDArray[Any]:
+    return rows[: math.prod(given.shape[:-1])].reshape(*given.shape[:-1], rows.shape[-1])
+
+
+@lru_cache(maxsize=8)
+def _lane_weights(length: int, count: int) -> Complexes:
+    return np.column_stack([turns(lane / length, count) / LANES for lane in range(LANES)])

@@ -1,5 +1,6 @@
 """Cut a band from an hour's spectrum, whiten it and even out its amplitudes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -60,16 +61,17 @@ def _band_windows(groups: Sequence[Sequence[HourSpectrum]], processing: Processi
     rate, length = processing.sampling_rate, processing.window_s * processing.sampling_rate
     bins, shape = band_bins(processing.band_hz, HOUR_S * rate, rate)
     values = np.array([[spectrum.values[bins] for spectrum in group] for group in groups])
-    values *= 1 / (np.abs(values[..., ::16]).max(axis=(1, 2), keepdims=True) + _TINY)  # squares must fit float32
     if whiten and processing.windows == 1:
-        return _inverse(_whitened(values, shape), bins, HOUR_S * rate)[:, :, None]
-    traces = _windowed(_inverse(values * shape, bins, HOUR_S * rate), length)
+        return _inverse(values, _whitening(values, shape), bins, HOUR_S * rate)[:, :, None]
+    peaks = np.abs(values).max(axis=(1, 2), keepdims=True) + _TINY  # squares must fit float32
+    traces = _windowed(_inverse(values, shape / peaks, bins, HOUR_S * rate), length)
     if not whiten:
         return traces
     edge = np.minimum(np.arange(length), np.arange(length)[::-1])
     traces *= ramp(edge / (0.04 * length)).astype(np.float32)
     bins, shape = band_bins(processing.band_hz, length, rate)
-    return _inverse(_whitened(fourier.forward(traces)[..., bins], shape), bins, length)
+    values = fourier.forward(traces)[..., bins]
+    return _inverse(values, _whitening(values, shape), bins, length)
 
 
 @lru_cache(maxsize=128)
@@ -80,17 +82,23 @@ def band_bins(band_hz: tuple[float, float], length: int, rate: int) -> tuple[sli
     return bins, band_shape(np.arange(bins.start, bins.stop) * rate / length, band_hz).astype(np.float32)
 
 
-def _whitened(values: Complexes, shape: Floats) -> Complexes:
-    power = values.real**2 + values.imag**2
-    amplitude = np.sqrt(power if values.shape[1] == 1 else power.mean(axis=1, keepdims=True))
-    flat: Complexes = values * (shape / (amplitude + _TINY))
-    return flat
+def _whitening(values: Complexes, shape: Floats) -> Floats:
+    """The gain that gives each group the band's shape."""
+    amplitude: Floats = np.abs(values)
+    if values.shape[1] > 1:
+        peaks = amplitude.max(axis=(1, -1), keepdims=True) + _TINY  # squares must fit float32
+        amplitude /= peaks
+        amplitude = np.sqrt(np.einsum("gc...,gc...->g...", amplitude, amplitude)[:, None])
+        amplitude *= peaks / np.float32(np.sqrt(values.shape[1]))
+    amplitude += _TINY
+    return np.divide(shape, amplitude, out=amplitude)
 
 
-def _inverse(values: Complexes, bins: slice, length: int) -> Floats:
-    full = np.zeros((*values.shape[:-1], length // 2 + 1), np.complex64)
-    full[..., bins] = values * np.float32(length)
-    return fourier.inverse(full, length)
+def _inverse(values: Complexes, gain: Floats, bins: slice, length: int) -> Floats:
+    rows, gain = math.prod(values.shape[:-1]), gain * np.float32(length)
+    full = np.zeros((rows + -rows % fourier.LANES, length // 2 + 1), np.complex64)
+    np.multiply(values, gain, out=full[:rows].reshape(*values.shape[:-1], -1)[..., bins])
+    return fourier.inverse(full, length)[:rows].reshape(*values.shape[:-1], length)
 
 
 def _windowed(values: np.ndarray, length: int) -> np.ndarray:
@@ -112,8 +120,7 @@ def _even_out(traces: Floats, counts: Floats, processing: Processing) -> None:
     rms = np.sqrt(_energy(traces).mean(axis=1, keepdims=True) / counts)
     if processing.normalization == "clip":
         limit = np.float32(processing.clip_rms) * rms
-        np.minimum(traces, limit, out=traces)
-        np.maximum(traces, -limit, out=traces)
+        np.clip(traces, -limit, limit, out=traces)
     else:
         longest_period = round(processing.sampling_rate / processing.band_hz[0])
         envelope = running_mean(np.abs(traces).mean(axis=1, keepdims=True), longest_period)

@@ -1,19 +1,18 @@
 """From an hour of samples to the one spectrum that every band is cut from."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from codawatch.science.arrays import Complexes, Flags, Floats, ramp, runs
+from codawatch.science.arrays import Complexes, Flags, Floats, runs
 from codawatch.science.noise import fourier
+from codawatch.science.noise.conditioning import detrend, taper
 
 HOUR_S = 3600
 FLAT_S = 1.0
 MIN_FLAT_SAMPLES = 40
 MIN_FRAGMENT_S = 10.0
 TAPER_S = 10.0
-_LANES = 4
 
 
 @dataclass(frozen=True)
@@ -55,48 +54,18 @@ def hour_spectrum(samples: Floats, stretches: list[tuple[int, int]], offset_s: f
     `offset_s` is the time of the first sample. It is undone as a phase, so no time is rounded to a sample.
     """
     rate = len(samples) / HOUR_S
-    clean = np.zeros(len(samples), np.float32)
+    clean = (np.empty if stretches == [(0, len(samples))] else np.zeros)(len(samples), np.float32)
     usable = np.zeros(HOUR_S, bool)
     for start, stop in stretches:
-        _condition(samples[start:stop], clean[start:stop], rate)
+        detrend(samples[start:stop], clean[start:stop])
+        taper(clean[start:stop], min(round(TAPER_S * rate), (stop - start) // 10))
         usable[round(start / rate) : round(stop / rate)] = True
     values = np.zeros(int(top_hz * HOUR_S) + 2, np.complex64)
-    kept = _low_bins(clean, len(values))
+    kept = fourier.low_bins(clean, len(values))
     values[: len(kept)] = kept
     if offset_s:
-        values *= _turns(offset_s / HOUR_S, len(values))
+        values *= fourier.turns(offset_s / HOUR_S, len(values))
     return HourSpectrum(values, usable, rate / 2)
-
-
-def _low_bins(samples: Floats, count: int) -> Complexes:
-    """The first bins of the real transform.
-
-    Four transforms of every fourth sample run side by side in the processor's vector registers, which one long
-    transform cannot. If only low bins are wanted, putting the four together costs little.
-    """
-    length = len(samples)
-    if length % _LANES or count > length // (2 * _LANES):
-        return fourier.forward(samples)[:count]
-    parts = fourier.forward(samples.reshape(-1, _LANES), axis=0)[:count]
-    parts *= _lane_weights(length, count)
-    bins: Complexes = parts @ np.ones(_LANES, np.complex64)
-    return bins
-
-
-@lru_cache(maxsize=4)
-def _lane_weights(length: int, count: int) -> Complexes:
-    weights: Complexes = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(_LANES))) / _LANES
-    return weights.astype(np.complex64)
-
-
-def _turns(cycles_a_bin: float, count: int) -> Complexes:
-    """exp(−2πi·cycles_a_bin·k), as the product of two short tables."""
-    side = int(np.sqrt(count)) + 1
-    coarse, fine = (
-        np.exp(-2j * np.pi * cycles_a_bin * step * np.arange(side)).astype(np.complex64) for step in (side, 1)
-    )
-    turns: Complexes = np.outer(coarse, fine).ravel()[:count]
-    return turns
 
 
 def _flat_stretches(samples: Floats, length: int) -> list[list[int]]:
@@ -108,28 +77,3 @@ def _flat_stretches(samples: Floats, length: int) -> list[list[int]]:
     found = runs(samples[1:] == samples[:-1]) + np.array([0, 1])
     stretches: list[list[int]] = found[found[:, 1] - found[:, 0] >= length].tolist()
     return stretches
-
-
-def _condition(samples: Floats, out: Floats, rate: float) -> None:
-    # A rough mean first, so that the exact mean and slope are sums of small numbers.
-    np.subtract(samples, np.float32(samples[::16].mean()), out=out)
-    line = _unit_line(len(samples))
-    trend = np.float32(out @ line) * line
-    trend += np.float32(out @ _ones(len(samples)) / len(samples))
-    out -= trend
-    edge = min(round(TAPER_S * rate), len(samples) // 10)
-    if edge:
-        taper = ramp(np.arange(edge) / edge)
-        out[:edge] *= taper
-        out[-edge:] *= taper[::-1]
-
-
-@lru_cache(maxsize=4)
-def _ones(count: int) -> Floats:
-    return np.ones(count, np.float32)
-
-
-@lru_cache(maxsize=4)
-def _unit_line(count: int) -> Floats:
-    line = np.arange(count) - (count - 1) / 2
-    return (line / max(float(np.linalg.norm(line)), 1.0)).astype(np.float32)

@@ -1,12 +1,15 @@
 """RSAM and RMS of one interval, from its own samples alone."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from codawatch.science.arrays import Floats, ramp
-from codawatch.science.noise.fourier import fast_length
+from codawatch.science.arrays import Complexes, Floats, ramp
+from codawatch.science.noise import fourier
+from codawatch.science.noise.conditioning import detrend
 
 INTERVAL_S = 600
 MIN_COVERAGE = 0.5
@@ -17,6 +20,9 @@ HIGHEST_START = 0.8
 _SHORTEST_PERIODS = 3
 _MARGIN_PERIODS = 8
 _PIVOT_PERIODS = 0.25
+# A filtered trace is averaged over no fewer samples a period of the band's upper corner.
+_SAMPLES_A_PERIOD = 25
+_SIZE_STEP = 256
 
 
 @dataclass(frozen=True)
@@ -39,14 +45,15 @@ def interval_amplitude(stretches: list[Floats], sampling_rate: float, band_hz: t
     >>> round(found.rsam, 1), round(found.rms, 1)
     (63.7, 70.7)
     """
-    needed_s = MIN_COVERAGE * INTERVAL_S
-    shortest = min(_SHORTEST_PERIODS / band_hz[0], needed_s) * sampling_rate
-    kept = [stretch for stretch in stretches if len(stretch) >= shortest]
-    count = sum(map(len, kept))
-    if count < needed_s * sampling_rate or band_hz[0] >= HIGHEST_START * sampling_rate / 2:
-        return None
-    filtered = np.concatenate([band_passed(stretch, sampling_rate, band_hz) for stretch in kept])
-    return Amplitude(float(np.abs(filtered).mean()), float(np.sqrt(np.square(filtered).mean())), count / sampling_rate)
+    return interval_amplitudes([stretches], sampling_rate, [band_hz])[0][0]
+
+
+def interval_amplitudes(
+    intervals: Sequence[list[Floats]], sampling_rate: float, bands_hz: Sequence[tuple[float, float]]
+) -> list[list[Amplitude | None]]:
+    """`interval_amplitude` by band and interval. The intervals share transforms, but none has a say in another."""
+    levels = [[_level(stretch) for stretch in stretches] for stretches in intervals]
+    return [_in_band(levels, sampling_rate, band_hz) for band_hz in bands_hz]
 
 
 def band_passed(samples: Floats, sampling_rate: float, band_hz: tuple[float, float]) -> Floats:
@@ -54,15 +61,7 @@ def band_passed(samples: Floats, sampling_rate: float, band_hz: tuple[float, flo
 
     The ends are continued instead of tapered, so that an earthquake in the first seconds keeps its size.
     """
-    level = detrended(samples)
-    margin = min(round(_MARGIN_PERIODS * sampling_rate / band_hz[0]), len(level) - 1)
-    fitted = max(round(_PIVOT_PERIODS * sampling_rate / band_hz[0]), 2)
-    before, after = _continued(level, margin, fitted)[::-1], _continued(level[::-1], margin, fitted)
-    size = _transform_size(len(level) + 2 * margin)
-    spectrum = np.fft.rfft(np.concatenate([before, level, after]), size)
-    spectrum *= _gain(size, sampling_rate, band_hz)
-    filtered: Floats = np.fft.irfft(spectrum, size)[margin : margin + len(level)]
-    return filtered
+    return _filtered([_level(samples)], sampling_rate, band_hz, 1)[0].astype(np.float64)
 
 
 def detrended(samples: Floats) -> Floats:
@@ -76,28 +75,79 @@ def detrended(samples: Floats) -> Floats:
     return rest
 
 
+def _level(samples: Floats) -> Floats:
+    detrend(samples, level := np.empty(len(samples), np.float32))
+    return level
+
+
+def _in_band(intervals: list[list[Floats]], rate: float, band_hz: tuple[float, float]) -> list[Amplitude | None]:
+    if band_hz[0] >= HIGHEST_START * rate / 2:
+        return [None] * len(intervals)
+    needed_s = MIN_COVERAGE * INTERVAL_S
+    shortest = min(_SHORTEST_PERIODS / band_hz[0], needed_s) * rate
+    kept = [[stretch for stretch in stretches if len(stretch) >= shortest] for stretches in intervals]
+    kept = [stretches if sum(map(len, stretches)) >= needed_s * rate else [] for stretches in kept]
+    thinning = next((one for one in (8, 4, 2) if rate / one >= _SAMPLES_A_PERIOD * band_hz[1]), 1)
+    filtered = iter(_filtered([stretch for stretches in kept for stretch in stretches], rate, band_hz, thinning))
+    return [_mean([next(filtered) for _ in one], sum(map(len, one)) / rate) if one else None for one in kept]
+
+
+def _mean(filtered: list[Floats], seconds: float) -> Amplitude:
+    sizes = np.abs(filtered[0] if len(filtered) == 1 else np.concatenate(filtered))
+    sizes /= np.float32(peak := float(sizes.max()) or 1)  # squares must fit float32
+    return Amplitude(peak * float(sizes.mean()), peak * float(sizes @ sizes / len(sizes)) ** 0.5, seconds)
+
+
+def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], thinning: int) -> list[Floats]:
+    """Every `thinning`th sample of each. Those of about one length are transformed together."""
+    margins = [min(round(_MARGIN_PERIODS * rate / band_hz[0]), len(level) - 1) for level in levels]
+    fitted, by_size, found = max(round(_PIVOT_PERIODS * rate / band_hz[0]), 2), defaultdict(list), list(levels)
+    for number, (level, margin) in enumerate(zip(levels, margins, strict=True)):
+        by_size[_SIZE_STEP * fourier.fast_length(-(-(len(level) + 2 * margin) // _SIZE_STEP))].append(number)
+    for size, numbers in by_size.items():
+        rows = np.zeros((len(numbers) + -len(numbers) % fourier.LANES, size), np.float32)
+        for row, number in zip(rows, numbers, strict=False):
+            level, margin = levels[number], margins[number]
+            # The transform is circular, so what comes before the stretch stands at the row's end.
+            row[: len(level)] = level
+            row[len(level) : len(level) + margin] = _continued(level[::-1], margin, fitted)
+            row[size - margin :] = _continued(level, margin, fitted)[::-1]
+        bins = fourier.forward(rows)[:, : size // thinning // 2 + 1]
+        bins *= _gain(size, rate, band_hz, thinning)
+        for row, number in zip(fourier.inverse(bins, size // thinning), numbers, strict=False):
+            found[number] = row[: -(-len(levels[number]) // thinning)]
+    return found
+
+
 def _continued(samples: Floats, count: int, fitted: int) -> Floats:
     """What may have come before the samples, going back in time and fading out.
 
     They are turned about their start, which continues the slope of a slow wave. The pivot lies on a line
     through the first `fitted`, because the first sample alone would turn a fast wave into a step.
     """
-    pivot = samples[0] - detrended(samples[:fitted])[0]
-    continued: Floats = (2 * pivot - samples[1 : count + 1]) * ramp(np.linspace(2, 0, count))
+    pivot = _start_of_line(len(samples[:fitted])) @ samples[:fitted]
+    continued: Floats = (np.float32(2 * pivot) - samples[1 : count + 1]) * _fade(count)
     return continued
 
 
-def _transform_size(least: int) -> int:
-    """Rounded up first, so that stretches of every length share a few sizes."""
-    return fast_length(-(-least // 1024) * 1024)
+@lru_cache(maxsize=32)
+def _start_of_line(count: int) -> Floats:
+    """The weights that give a least-squares line's value at the first sample."""
+    return (4 * count - 2 - 6 * np.arange(count)) / (count * (count + 1))
 
 
 @lru_cache(maxsize=32)
-def _gain(size: int, sampling_rate: float, band_hz: tuple[float, float]) -> Floats:
-    """|H|² of the digital filter, whose frequencies the bilinear transform has warped."""
-    warped = np.tan(np.pi * np.clip(np.arange(size // 2 + 1) / size, 1e-12, 0.5 - 1e-12))
+def _fade(count: int) -> Floats:
+    return ramp(np.linspace(2, 0, count)).astype(np.float32)
+
+
+@lru_cache(maxsize=32)
+def _gain(size: int, sampling_rate: float, band_hz: tuple[float, float], thinning: int) -> Complexes:
+    """|H|² of the digital filter, whose frequencies the bilinear transform has warped, times the inverse's length."""
+    warped = np.tan(np.pi * np.clip(np.arange(size // thinning // 2 + 1) / size, 1e-12, 0.5 - 1e-12))
     low, high = np.tan(np.pi * np.array(band_hz) / sampling_rate)
     reaches_nyquist = band_hz[1] >= sampling_rate / 2
     distance = low / warped if reaches_nyquist else (warped**2 - low * high) / (warped * (high - low))
-    gain: Floats = 1 / (1 + distance ** (2 * CORNERS))
-    return gain
+    # Gains that single precision holds only as subnormal numbers would slow every sum that they enter.
+    gain = np.maximum(1 / (1 + distance ** (2 * CORNERS)), 1e-15)
+    return np.asarray(gain * (size // thinning), np.complex64)

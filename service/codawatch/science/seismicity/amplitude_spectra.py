@@ -1,11 +1,12 @@
 """The power spectrum of one minute, in sixths of an octave."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from codawatch.science.arrays import Floats
-from codawatch.science.seismicity.amplitude import detrended
+from codawatch.science.noise import fourier
 
 FREQUENCIES_HZ = 0.1 * 2 ** (np.arange(54) / 6)
 SHORTEST_S = 30
@@ -17,23 +18,46 @@ def minute_power_db(samples: Floats, sampling_rate: float) -> Floats:
 
     `samples` is an unbroken stretch of up to a minute. NaN if it is too short, and above the Nyquist frequency.
     """
-    power_db = np.full(len(FREQUENCIES_HZ), np.nan)
-    edges_hz = _EDGES_HZ[sampling_rate / 2 >= _EDGES_HZ]
-    if len(samples) < max(SHORTEST_S * sampling_rate, 3) or len(edges_hz) < 2:
-        return power_db
-    size = max(round(60 * sampling_rate), len(samples))
-    spectrum = np.fft.rfft(detrended(samples) * _window(len(samples)), size)
-    density = 2 * (spectrum.real**2 + spectrum.imag**2) / sampling_rate
-    # Summed from the top, so that the microseism does not swamp the weak high frequencies in rounding.
-    above = np.append(np.cumsum(density[::-1])[::-1], 0)
-    edges = edges_hz * size / sampling_rate + 0.5
-    mean = -np.diff(np.interp(edges, np.arange(len(above)), above)) / np.diff(edges)
-    power_db[: len(mean)] = 10 * np.log10(np.where(mean > 0, mean, np.nan))
+    found: Floats = minutes_power_db([samples], sampling_rate)[0]
+    return found
+
+
+def minutes_power_db(minutes: Sequence[Floats], sampling_rate: float) -> Floats:
+    """`minute_power_db` of each, as rows."""
+    power_db = np.full((len(minutes), len(FREQUENCIES_HZ)), np.nan)
+    for count in {len(samples) for samples in minutes}:
+        if count >= max(SHORTEST_S * sampling_rate, 3) and sampling_rate / 2 >= _EDGES_HZ[1]:
+            alike = [number for number, samples in enumerate(minutes) if len(samples) == count]
+            found = _power_db(np.array([minutes[number] for number in alike]), sampling_rate)
+            power_db[alike, : found.shape[1]] = found
+    return power_db
+
+
+def _power_db(samples: Floats, sampling_rate: float) -> Floats:
+    (count, length), (line, window) = samples.shape, _line_and_window(samples.shape[1])
+    size = max(round(60 * sampling_rate), length)
+    level = (samples - samples[:, :1]).astype(np.float32, copy=False)
+    peaks = np.maximum(level.max(axis=1), -level.min(axis=1))[:, None] + np.float32(1e-30)
+    level /= peaks  # squares must fit float32
+    level -= level @ line.T @ line
+    rows = np.zeros((count + -count % fourier.LANES, size), np.float32)
+    np.multiply(level, window, out=rows[:count, :length])
+    mean = np.square(np.abs(fourier.forward(rows)[:count])) @ _shares(size, sampling_rate)
+    power_db: Floats = 10 * np.log10(np.where(mean > 0, mean * peaks.astype(np.float64) ** 2, np.nan))
     return power_db
 
 
 @lru_cache(maxsize=8)
-def _window(count: int) -> Floats:
-    window = np.hanning(count)
-    unit: Floats = window / np.sqrt(np.square(window).sum())
-    return unit
+def _line_and_window(count: int) -> tuple[Floats, Floats]:
+    """A level, a slope and a Hann window, each of norm 1."""
+    rows = np.array([np.ones(count), np.arange(count) - (count - 1) / 2, np.hanning(count)])
+    unit = (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
+    return unit[:2], unit[2]
+
+
+@lru_cache(maxsize=8)
+def _shares(size: int, sampling_rate: float) -> Floats:
+    """From the power of each bin to the mean density in each sixth of an octave below the Nyquist frequency."""
+    edges = _EDGES_HZ[sampling_rate / 2 >= _EDGES_HZ] * size / sampling_rate + 0.5
+    below = np.clip(edges - np.arange(size // 2 + 1)[:, None], 0, 1)
+    return np.asarray(np.diff(below) / np.diff(edges) * (2 * size**2 / sampling_rate), np.float32)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from codawatch.science.arrays import Complexes, Flags, Floats, Integers, ramp
 from codawatch.science.noise import fourier
+from codawatch.science.noise.conditioning import detrend, taper
 from codawatch.science.noise.spectrum import usable_stretches
 from codawatch.science.seismicity import features, whitening
 from codawatch.science.seismicity.features import Features
@@ -144,7 +145,8 @@ def frequency_index(samples: Floats, sampling_rate: float) -> float:
     if sampling_rate < 2 * HIGH_HZ[1]:
         return math.nan
     position = np.linspace(0, 1, len(samples))
-    spectrum = np.abs(np.fft.rfft(_detrended(samples) * ramp(position / 0.1) * ramp((1 - position) / 0.2)))
+    detrend(samples, level := np.empty(len(samples), np.float32))
+    spectrum = np.abs(np.fft.rfft(level * ramp(position / 0.1) * ramp((1 - position) / 0.2)))
     hz = np.fft.rfftfreq(len(samples), 1 / sampling_rate)
     low, high = (float(spectrum[(hz >= a) & (hz <= b)].mean()) for a, b in (LOW_HZ, HIGH_HZ))
     return math.log10(high / low) if low > 0 and high > 0 else math.nan
@@ -179,7 +181,7 @@ def _rounding_noise(data: Recording, band_hz: tuple[float, float], count: int) -
     It does whenever a smooth signal slows down: its steps then become a tone, which is no earthquake.
     """
     power = np.abs(_response(band_hz, count, whitening.frame_seconds(band_hz[0]))).astype(np.float64) ** 2
-    are_counts = np.array_equal(data.samples, data.samples.round(), equal_nan=True)
+    are_counts = not (data.samples > np.floor(data.samples)).any()
     least: Floats = power * (are_counts / 12 / power.mean())
     return least
 
@@ -229,28 +231,18 @@ def _are_glitches(data: Recording, at_s: Floats) -> Flags:
     return are
 
 
-def _detrended(samples: Floats) -> Floats:
-    values = samples - np.float32(samples.mean(dtype=np.float64))
-    position = np.arange(len(values), dtype=np.float32) - np.float32((len(values) - 1) / 2)
-    values -= position * np.float32(float(position @ values) / max(len(values) ** 3 / 12, 1))
-    return values
-
-
 def _band_passed(data: Recording, stretches: list[tuple[int, int]], detector: Detector) -> Floats:
     """At the layout's rate, on a grid that starts at `start_ns`."""
     clean = np.zeros(len(data.samples), np.float32)
     for start, stop in stretches:
-        clean[start:stop] = _detrended(data.samples[start:stop])
-        count = min(round(detector.settle_s * data.sampling_rate), (stop - start) // 2)
-        taper = ramp(np.arange(count) / max(count, 1))
-        clean[start : start + count] *= taper
-        clean[stop - count : stop] *= taper[::-1]
+        detrend(data.samples[start:stop], clean[start:stop])
+        taper(clean[start:stop], min(round(detector.settle_s * data.sampling_rate), (stop - start) // 2))
     seconds = round(len(clean) / data.sampling_rate)
     length = seconds * detector.layout.rate
-    bins = fourier.forward(clean)[: length // 2 + 1]
+    bins = fourier.low_bins(clean, length // 2 + 1)
     bins *= _response(detector.layout.band_hz, len(bins), seconds)
     if data.offset_s:
-        bins *= np.exp(-2j * np.pi * data.offset_s / seconds * np.arange(len(bins)))
+        bins *= fourier.turns(data.offset_s / seconds, len(bins))
     trace: Floats = fourier.inverse(bins, length) * np.float32(length)
     return trace
 
