@@ -116,7 +116,8 @@ def costs(folder):
         started = time.process_time()
         maps_of(config, [(0, "dvv", None), (0, "scattering", None)])
         spent.append(time.process_time() - started)
-    job = jobs.write_job(folder / "light", jobs.LIGHT, jobs.write_archive(folder / "sds", components="Z"))
+    job = jobs.write_job(folder / "light", jobs.write_archive(folder / "sds", components="Z"), (), jobs.ONE_BAND)
+    jobs.set_key(job, "maps", "enabled = false")
     correlating = cost(*CODAWATCH, "backfill", cwd=job).cpu_s - cost(*CODAWATCH, "backfill", cwd=job).cpu_s
     fine = anomaly_site(folder / "fine", [(blob(PLACES[0]), -3, 0.05)], mapped=False, maps=UBINAS | {"cell_km": 0.157})
     large = cost(

@@ -75,8 +75,8 @@ def fill(settings, family_count, repeaters):
 
 def one_hour(folder, family_count, repeaters, min_cc):
     """CPU from the decoded samples to stored families, counts and dv/v."""
-    job = jobs.LIGHT + f"[events]\nmin_cc = {min_cc}\n"
-    settings = load_settings(jobs.write_job(folder, job, folder) / "codawatch.toml")
+    job = jobs.write_job(folder, folder.parent / "sds", ["events"])
+    settings = load_settings(jobs.set_key(job, "events", f"min_cc = {min_cc}"))
     fill(settings, family_count, repeaters)
     data = swarm_hour(0)
     with Database.open(settings.database_url) as database:
@@ -96,7 +96,7 @@ def one_hour(folder, family_count, repeaters, min_cc):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        job = jobs.write_job(folder / "heavy", jobs.HEAVY, jobs.write_archive(folder / "sds"))
+        job = jobs.write_job(folder / "heavy", jobs.write_archive(folder / "sds"))
         heavy_s = cost(*CODAWATCH, "backfill", cwd=job).cpu_s
         cases = (2500, 16_000, 0.85), (25_000, 160_000, 0.85), (2500, 16_000, 0.7)
         rows = [one_hour(folder / "store", *case) for case in cases]

@@ -1,87 +1,97 @@
-"""`backfill` beside yam and MSNoise, and how it scales. Name `peers`, `days` or `stations` to run only those.
+"""`backfill` beside yam and MSNoise, and how it scales. Name `peers`, `piton`, `days` or `stations` to run only those.
 
-Every figure is of a whole process, from a new database to stored results.
+Every figure is of a whole process, from a new database to stored results, with the settings that `init` writes.
 """
 
 import compileall
 import shutil
+import sqlite3
 import sys
 import tempfile
+from contextlib import closing
+from datetime import date, timedelta
 from pathlib import Path
 
 import codawatch
 from codawatch.config.presets import UBINAS_BANDS
 
 from benchmarks import jobs, msnoise_project, yam_project
-from benchmarks.measure import CODAWATCH, cost, table
+from benchmarks.measure import CODAWATCH, RECORDINGS, cost, table
 
+DAYS = 4
 STATIONS = [f"S{number:02d}" for number in range(7)]
-_DECODE = "import obspy, pathlib, sys\nfor p in pathlib.Path(sys.argv[1]).rglob('*.D.*'): obspy.read(str(p), 'MSEED')"
+AS_MSNOISE = ("ZE", "ZN", "EN")  # it has no ZR or ZT of one station
+SEISMIC = ("rsam", "events")
+_MADE = ("series", "maps WHERE problem IS NULL", "network_events", "locations")
+_HEADER = ["Job", "Series", "Maps", "Earthquakes", "Located", "CPU a day, s", "Times as fast", "Peak, MiB"]
 
 
-def ours(folder, job, archive, *options, schema_exists=False):
+def ours(folder, archive, *options, **job):
     shutil.rmtree(folder / "job", ignore_errors=True)
-    jobs.write_job(folder / "job", job, archive)
-    if schema_exists:
-        cost(*CODAWATCH, "status", cwd=folder / "job")
-    return cost(*CODAWATCH, "backfill", *options, cwd=folder / "job")
+    return cost(*CODAWATCH, "backfill", *options, cwd=jobs.write_job(folder / "job", archive, **job))
 
 
-def median_of_three(run):
-    return sorted((run() for _ in range(3)), key=lambda one: one.cpu_s)[1]
+def made(folder):
+    """What the last job stored, since one that makes nothing is fast."""
+    with closing(sqlite3.connect(next((folder / "job/data").glob("*.sqlite")))) as connection:
+        return [connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0] for rows in _MADE]
 
 
-def msnoise(folder, archive, bands, single_station=()):
-    names, day = [f"XX.{name}" for name in STATIONS], jobs.FIRST_DAY
-    msnoise_project.create_project(folder, archive, names, ["ZZ"], [b["hz"] for b in bands], day, day, single_station)
-    return cost(*msnoise_project.compute_cc_command(), cwd=folder)
+def msnoise(folder, archive, stations, first, days, single_station=()):
+    bands, last = [band["hz"] for band in UBINAS_BANDS], first + timedelta(days - 1)
+    msnoise_project.create_project(folder / "ms", archive, stations, ["ZZ"], bands, first, last, single_station)
+    return cost(*msnoise_project.compute_cc_command(), cwd=folder / "ms")
+
+
+def beside(title, peer_name, peer, days, folder, archive, our_jobs):
+    rows = [[peer_name, *[""] * len(_MADE), peer.cpu_s / days, 1, round(peer.peak_mib)]]
+    for name, job in our_jobs.items():
+        run = ours(folder, archive, **job)
+        rows.append([name, *made(folder), run.cpu_s / days, peer.cpu_s / run.cpu_s, round(run.peak_mib)])
+    table(title, _HEADER, rows)
 
 
 def peers(folder):
-    archive = jobs.write_archive(folder / "sds")
-    light, heavy = (median_of_three(lambda job=job: ours(folder, job, archive)) for job in (jobs.LIGHT, jobs.HEAVY))
-    prepared = median_of_three(lambda: ours(folder, jobs.LIGHT, archive, schema_exists=True))
-    others = [
-        ("Light", "Codawatch", light, light),
-        ("Light", "Codawatch, tables already made", prepared, light),
-        (
-            "Light",
-            "yam 0.7.3",
-            cost(*yam_project.create_project(folder / "yam", archive, STATIONS), cwd=folder / "yam"),
-            light,
-        ),
-        ("Heavy", "Codawatch", heavy, heavy),
-        (
-            "Heavy",
-            "MSNoise 1.6.5, `compute_cc` only",
-            msnoise(folder / "ms", archive, UBINAS_BANDS, ("ZE", "ZN", "EN")),
-            heavy,
-        ),
-        (
-            "Heavy",
-            "Decoding with ObsPy, nothing else",
-            median_of_three(lambda: cost(sys.executable, "-c", _DECODE, archive)),
-            heavy,
-        ),
-    ]
-    rows = [[day, name, one.cpu_s, one.cpu_s / base.cpu_s, round(one.peak_mib)] for day, name, one, base in others]
-    table("One day of simulated noise", ["Day", "Tool", "CPU, s", "Times ours", "Peak, MiB"], rows)
+    archive, names = jobs.write_archive(folder / "sds", days=DAYS), [f"XX.{name}" for name in STATIONS]
+    heavy = {
+        "The same series, with dv/v and maps": {"correlation": f"single_station = {list(AS_MSNOISE)}"},
+        "`init`'s series, with dv/v and maps": {},
+        "And `[rsam]` and `[events]`": {"tables": SEISMIC},
+        "And `[locations]`: all that `init` writes": {"tables": jobs.OPTIONAL},
+    }
+    peer = msnoise(folder, archive, names, jobs.FIRST_DAY, DAYS, AS_MSNOISE)
+    beside("Four heavy days", "MSNoise 1.6.5, `compute_cc` only", peer, DAYS, folder, archive, heavy)
+    for horizontal in list(archive.glob("*/*/*/HH[NE].D")):
+        shutil.rmtree(horizontal)
+    peer = cost(*yam_project.create_project(folder / "yam", archive, STATIONS, DAYS), cwd=folder / "yam")
+    light = {"With dv/v and maps": {"correlation": jobs.ONE_BAND}}
+    beside("Four light days", "yam 0.7.3, `correlate` only", peer, DAYS, folder, archive, light)
+
+
+def piton(folder):
+    if not (home := RECORDINGS / "piton-2010").is_dir():
+        print(f"\nNo real day: {home} is missing")
+        return
+    site = {"metadata": home / "meta/YA.dataless", "crater": (-21.244, 55.714)}
+    real = {"With dv/v and maps": site, "All that `init` writes": site | {"tables": jobs.OPTIONAL}}
+    peer = msnoise(folder, home / "sds", ["YA.UV05", "YA.UV06", "YA.UV10"], date(2010, 9, 1), 1)
+    beside("The real day at Piton de la Fournaise", "MSNoise 1.6.5", peer, 1, folder, home / "sds", real)
 
 
 def days(folder):
-    one = ours(folder, jobs.HEAVY, jobs.write_archive(folder / "one"))
-    archive = jobs.write_archive(folder / "ten", days=10)
-    ten, two_workers = (ours(folder, jobs.HEAVY, archive, "--workers", workers) for workers in (1, 2))
+    archive = jobs.write_archive(folder / "sds", days=DAYS)
+    one = ours(folder, archive, "--to", jobs.FIRST_DAY, tables=SEISMIC)
+    four, two_workers = (ours(folder, archive, "--workers", workers, tables=SEISMIC) for workers in (1, 2))
     again = cost(*CODAWATCH, "backfill", cwd=folder / "job")
-    runs = {"One day": one, "Ten days": ten, "Ten days, two workers": two_workers, "Ten days, a second run": again}
-    rows = [[name, run.cpu_s, run.wall_s, run.wall_s / ten.wall_s, round(run.peak_mib)] for name, run in runs.items()]
-    table("Heavy days", ["", "CPU, s", "Wall, s", "Of ten days' wall time", "Largest process, MiB"], rows)
+    runs = {"One day": one, "Four days": four, "Four days, two workers": two_workers, "Four days, a second run": again}
+    rows = [[name, run.cpu_s, run.wall_s, round(run.peak_mib)] for name, run in runs.items()]
+    table("Heavy days with `[rsam]` and `[events]`", ["", "CPU, s", "Wall, s", "Largest process, MiB"], rows)
 
 
 def stations(folder):
     rows = []
     for count in (7, 35, 70):
-        run = ours(folder, jobs.HEAVY, jobs.write_archive(folder / str(count), stations=count, hours=6))
+        run = ours(folder, jobs.write_archive(folder / str(count), stations=count, hours=6))
         rows.append(
             [count, pairs := count * (count - 1) // 2, run.cpu_s, 1000 * run.cpu_s / pairs, round(run.peak_mib)]
         )
@@ -90,6 +100,6 @@ def stations(folder):
 
 if __name__ == "__main__":
     compileall.compile_dir(Path(codawatch.__file__).parent, quiet=1)  # as the peers are, by their installation
-    for part in sys.argv[1:] or ("peers", "days", "stations"):
+    for part in sys.argv[1:] or ("peers", "piton", "days", "stations"):
         with tempfile.TemporaryDirectory() as name:
-            {"peers": peers, "days": days, "stations": stations}[part](Path(name))
+            {"peers": peers, "piton": piton, "days": days, "stations": stations}[part](Path(name))

@@ -1,6 +1,7 @@
 """A yam project for the light day."""
 
 import json
+from datetime import timedelta
 from itertools import combinations
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from benchmarks.peers import peer
 _FILE = "{t.year}/{network}/{station}/{channel}.D/{network}.{station}.{location}.{channel}.D.{t.year}.{t.julday:03d}"
 
 
-def create_project(folder: Path, sds: Path, stations: list[str]) -> list[object]:
+def create_project(folder: Path, sds: Path, stations: list[str], days: int = 1) -> list[object]:
     """Returns the command that correlates."""
     folder.mkdir()
     sites = [
@@ -22,7 +23,7 @@ def create_project(folder: Path, sds: Path, stations: list[str]) -> list[object]
     inventory.Inventory([inventory.Network("XX", sites)]).write(folder / "stations.xml", "STATIONXML")
     job = {
         "startdate": str(FIRST_DAY),
-        "enddate": str(FIRST_DAY),
+        "enddate": str(FIRST_DAY + timedelta(days - 1)),
         "length": 3600,
         "overlap": 0,
         "discard": 0.9,

@@ -43,14 +43,14 @@ class Swarm:
             for axis, code in enumerate("ZNE"):
                 ground = np.random.default_rng([number, axis]).normal(0, 2e-8, round(seconds * rate))
                 for quake in quakes:
-                    wave, first = self._wave(quake, number, axis), round(quake.time_s * rate)
+                    wave, first = self.wave(quake, number, axis), round(quake.time_s * rate)
                     ground[first : first + len(wave)] += wave[: len(ground) - first]
                 counts = signal.sosfilt(signal.zpk2sos(*sensor), ground).round().clip(-limit, limit)
                 channel = Channel.parse(f"{station.name}.EH{code}")
                 found[channel] = pack(channel, start_ns, rate, counts.astype(np.int32))
         return found
 
-    def _wave(self, quake, number, axis):
+    def wave(self, quake, number, axis):
         source, at, random = (
             self.source(quake),
             self.network.points[number],
