@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.integrate
-from codawatch.errors import ShapeError
+from codawatch.errors import InputError, ShapeError
 from codawatch.science.imaging.bayes import Inverter
 from codawatch.science.imaging.depth import Layers, rayleigh_sensitivity
 from codawatch.science.imaging.gaussian import l_curve_corner
@@ -77,3 +77,24 @@ def test_a_poisson_half_space():
     assert low.phase_velocity_km_s == pytest.approx(0.9194 * 2, rel=2e-4)
     assert np.divide(low.quartiles_km, high.quartiles_km) == pytest.approx([10] * 3, rel=0.05)
     assert 0.2 < low.quartiles_km[1] / (0.9194 * 2 / 0.4) < 0.45  # about a third of a wavelength
+
+
+@pytest.mark.parametrize(
+    ("top_km", "vs_km_s", "band_hz", "speed_km_s", "quartiles_km"),
+    [
+        ([0, 0.5, 2, 5], [1.2, 1.6, 2.3, 3.1], (0.3, 1), 1.3807, (0.448, 0.821, 1.397)),
+        ([0, 1, 2, 4], [2.3, 1.5, 2.5, 3.2], (1, 3), 1.6817, (1.179, 1.445, 1.696)),  # the slow layer guides the wave
+    ],
+)
+def test_layers_give_what_disba_does(top_km, vs_km_s, band_hz, speed_km_s, quartiles_km):
+    """The values are those of disba 0.7.0, which finds the roots of Dunkin's matrix."""
+    vs = np.array(vs_km_s)
+    found = rayleigh_sensitivity(Layers(np.array(top_km, float), 1.75 * vs, vs, np.full(4, 2.6)), band_hz)
+    assert found.phase_velocity_km_s == pytest.approx(speed_km_s, rel=2e-4)
+    assert found.quartiles_km == pytest.approx(quartiles_km, rel=0.02)
+
+
+def test_a_wave_that_leaks_into_a_slow_last_layer_is_refused():
+    vs = np.array([3.0, 1.0])
+    with pytest.raises(InputError, match="is its last layer the fastest"):
+        rayleigh_sensitivity(Layers(np.array([0.0, 2]), 1.75 * vs, vs, np.full(2, 2.6)), (1, 3))

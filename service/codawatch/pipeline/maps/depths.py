@@ -11,7 +11,7 @@ from codawatch.store.database import Database
 
 
 def update_depths(database: Database, settings: Settings) -> None:
-    """Computed once for each model and set of bands: disba takes seconds to start."""
+    """Computed once for each model and set of bands."""
     if settings.depth.model is None:
         return
     key = ""
