@@ -1,7 +1,7 @@
 """The records that a replay serves."""
 
 import logging
-import os
+import mmap
 import tempfile
 import threading
 import weakref
@@ -18,7 +18,7 @@ from codawatch.identity import Channel
 from codawatch.times import DAY_NS
 from codawatch.waveforms.formats.compressed import open_waveforms
 from codawatch.waveforms.formats.packing import pack, repack
-from codawatch.waveforms.formats.records import index_chunks, read_header
+from codawatch.waveforms.formats.records import index_chunks, index_records, read_header
 from codawatch.waveforms.formats.sac import read_sac_header, read_sac_samples
 from codawatch.waveforms.scan import walk
 
@@ -29,6 +29,7 @@ RECORD_BYTES = 512
 MOST_RECORDS = 8_000_000
 # Longer silences on all channels are skipped, or one misdated record would stall a replay for years.
 LONGEST_PAUSE_NS = DAY_NS
+_RECORDS_AT_ONCE = 2**13
 
 # `slot` is the place in the spool file; `due_ns` is the data time from the start to the record's end.
 ROW = np.dtype([("slot", "i4"), ("channel", "i4"), ("start_ns", "i8"), ("end_ns", "i8"), ("due_ns", "i8")])
@@ -89,30 +90,38 @@ class Feed:
     def add(self, records: Iterable[bytes]) -> None:
         """Serve these after all earlier ones, in time order among themselves."""
         with self._lock:
-            spooled, blocks = self._spool_records(records), []
-            while block := list(islice(spooled, 2**16)):
-                blocks.append(np.array(block, ROW))
+            parts, blocks = (part for record in records for part in _standard(record)), []
+            while block := b"".join(islice(parts, _RECORDS_AT_ONCE)):
+                if len(rows := self._spooled(block)):
+                    blocks.append(rows)
             if blocks:
                 self._spool.flush()
                 rows = np.concatenate(blocks)
                 self._publish(rows[np.argsort(rows["end_ns"], kind="stable")])
 
     def record(self, slot: int) -> bytes:
-        return os.pread(self._spool.fileno(), RECORD_BYTES, slot * RECORD_BYTES)
+        return self.records([slot])[0]
 
-    def _spool_records(self, records: Iterable[bytes]) -> Iterator[tuple[int, int, int, int, int]]:
-        slot = self._spool.tell() // RECORD_BYTES
-        for record in records:
-            for part in _standard(record):
-                header = read_header(part)
-                if not header.samples:
-                    continue
-                if slot >= MOST_RECORDS:
-                    raise InputError(f"a replay holds at most {MOST_RECORDS:,} records; replay fewer days")
-                self._spool.write(part)
-                number = self._numbers.setdefault(header.channel, len(self._numbers))
-                yield slot, number, header.start_ns, header.end_ns, 0
-                slot += 1
+    def records(self, slots: list[int]) -> list[bytes]:
+        """Many at once, without a system call for each."""
+        if not slots:
+            return []
+        with mmap.mmap(self._spool.fileno(), (max(slots) + 1) * RECORD_BYTES, access=mmap.ACCESS_READ) as spool:
+            return [spool[slot * RECORD_BYTES : (slot + 1) * RECORD_BYTES] for slot in slots]
+
+    def _spooled(self, block: bytes) -> Rows:
+        """A row for each record that holds samples."""
+        index, first = index_records(block), self._spool.tell() // RECORD_BYTES
+        if index.bad_bytes:
+            raise InputError("a replay takes only whole, valid miniSEED records")
+        if first + len(block) // RECORD_BYTES > MOST_RECORDS:
+            raise InputError(f"a replay holds at most {MOST_RECORDS:,} records; replay fewer days")
+        self._spool.write(block)
+        numbers = np.array([self._numbers.setdefault(channel, len(self._numbers)) for channel in index.channels], int)
+        rows = np.zeros(len(index.rows), ROW)
+        rows["slot"], rows["channel"] = first + index.rows["offset"] // RECORD_BYTES, numbers[index.rows["channel"]]
+        rows["start_ns"], rows["end_ns"] = index.rows["start_ns"], index.rows["end_ns"]
+        return rows
 
     def _publish(self, rows: Rows) -> None:
         """Readers take no lock: they see the old `rows` or the new."""

@@ -113,8 +113,8 @@ class Session:
         due = bisect_right(rows["due_ns"], self._elapsed_ns(), lo=self._next_row)
         after = min(due, self._next_row + ROWS_AT_ONCE)
         numbers = self._filter.numbers(rows, self._next_row, after)
-        pairs = zip(numbers.tolist(), rows["slot"][numbers].tolist(), strict=True)
-        self._connection.sendall(b"".join(b"SL%06X" % n + self._feed.record(slot) for n, slot in pairs))
+        pairs = zip(numbers.tolist(), self._feed.records(rows["slot"][numbers].tolist()), strict=True)
+        self._connection.sendall(b"".join(b"SL%06X" % n + record for n, record in pairs))
         self._next_row = after
         if after < due:
             return 0

@@ -3,7 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -36,6 +36,7 @@ _LONGEST_RECORD_BYTES = 10 << 20
 _LONGEST_VERSION_2_BYTES = 128 << 10
 # The vectorised parse has a fixed cost, so it waits for this many records of one length.
 _STREAK = 4
+_WORTH_A_BATCH = 128
 _CODE = re.compile(r"[A-Za-z0-9-]*")
 _SIGNATURE = re.compile(rb"[DRQM](?:(?<=M)S\x03|(?<=[0-9 \0]{6}.)[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.S)
 
@@ -80,6 +81,18 @@ def checked_channel(network: str, station: str, location: str, code: str) -> Cha
 def read_header(record: bytes) -> RecordHeader:
     """The header of the whole record that `record` starts with."""
     return _header(memoryview(record))
+
+
+def uniform_headers(records: Sequence[bytes]) -> list[RecordHeader] | None:
+    """`read_header` of many records at once, as a backlog brings them. None unless all are alike and hold samples."""
+    if len(records) < _WORTH_A_BATCH or len(lengths := set(map(len, records))) > 1:
+        return None
+    index, length = index_records(b"".join(records)), lengths.pop()
+    if len(index.rows) != len(records) or (index.rows["length"] != length).any():
+        return None
+    channels = [index.channels[number] for number in index.rows["channel"].tolist()]
+    columns = (index.rows[name].tolist() for name in ("start_ns", "end_ns", "sampling_rate", "samples", "length"))
+    return list(map(RecordHeader, channels, *columns))
 
 
 def with_second_carried(record: bytes | memoryview) -> bytes | None:

@@ -11,7 +11,7 @@ from codawatch.times import now
 from codawatch.waveforms.buffer.marks import Mark
 from codawatch.waveforms.buffer.rolling import Buffer
 from codawatch.waveforms.formats.packing import repack
-from codawatch.waveforms.formats.records import RecordHeader, read_header
+from codawatch.waveforms.formats.records import RecordHeader, read_header, uniform_headers
 from codawatch.waveforms.seedlink.link import LinkState, Problem, number_of
 
 log = logging.getLogger(__name__)
@@ -56,9 +56,10 @@ class Intake:
         outcomes: list[bool] = []
         stored = []
         try:
-            for record in records:
+            headers = uniform_headers(records)
+            for position, record in enumerate(records):
                 try:
-                    header = read_header(record)
+                    header = headers[position] if headers else read_header(record)
                     if header.samples and self.selects(header.channel):
                         outcomes += self._store(header, record)
                         stored.append((header, number_of(record)))
