@@ -1,12 +1,14 @@
 """An FDSN web service on the loopback interface."""
 
-import threading
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 from codawatch.times import to_ns
 from codawatch.waveforms.formats.records import read_header
+
+from tests.support.loopback import LoopbackServer
+
+CHALLENGE = {"WWW-Authenticate": 'Digest realm="FDSN", nonce="1", qop="auth"'}
 
 
 def station_xml(stations, azimuth=0):
@@ -23,41 +25,21 @@ def station_xml(stations, azimuth=0):
     ).encode()
 
 
-class FdsnService:
+class FdsnService(LoopbackServer):
     """`fault` is a status and a body to give instead of any answer, or "hang"."""
 
     def __init__(self, xml=b"", records=()):
+        super().__init__()
         self.xml, self.records, self.fault, self.requests = xml, list(records), None, []
-        self._closing = threading.Event()
 
-    def __enter__(self):
-        service = self
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                url = urlsplit(self.path)
-                service.requests.append((url.path, query := dict(parse_qsl(url.query))))
-                if service.fault == "hang":
-                    service._closing.wait()
-                    return
-                status, body = service.fault or service._answer(url.path, query, self.headers["Authorization"])
-                self.send_response(status)
-                self.send_header("WWW-Authenticate", 'Digest realm="FDSN", nonce="1", qop="auth"')
-                self.end_headers()
-                self.wfile.write(body)
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._closing.set()
-        self._server.shutdown()
-        self._server.server_close()
+    def respond(self, request):
+        url = urlsplit(request.path)
+        self.requests.append((url.path, query := dict(parse_qsl(url.query))))
+        if self.fault == "hang":
+            self.closing.wait()
+            return None
+        status, body = self.fault or self._answer(url.path, query, request.headers["Authorization"])
+        return status, CHALLENGE | {"Content-Length": None}, body
 
     def _answer(self, path, query, login):
         if path == "/fdsnws/dataselect/1/queryauth" and not (login or "").startswith("Digest "):

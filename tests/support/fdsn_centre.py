@@ -6,7 +6,6 @@ import threading
 import time
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 from urllib.request import parse_http_list, parse_keqv_list
 
@@ -14,6 +13,9 @@ import obspy
 from codawatch.times import to_ns
 from codawatch.waveforms.formats.records import index_records
 from obspy.core import inventory as model
+
+from tests.support.fdsn import CHALLENGE
+from tests.support.loopback import LoopbackServer
 
 _CODES = ("network", "station", "location", "channel")
 _STATION = {*_CODES, "level", "latitude", "longitude", "maxradius"}
@@ -32,13 +34,14 @@ def inventory(*rows):
     return model.Inventory([model.Network(network, [entry]) for (network, _), entry in stations.items()])
 
 
-class DataCentre:
+class DataCentre(LoopbackServer):
     """`interfere` sees each query for waveforms, and may return a status, headers and a body to send instead.
 
     With `limit_bytes`, a larger answer is refused with 413. `login` is the user and password of `queryauth`.
     """
 
     def __init__(self, stations, data=b"", limit_bytes=None, login=None):
+        super().__init__()
         self.stations, self.limit_bytes, self.login = stations, limit_bytes, login
         self.interfere = lambda query: None
         self.requests, self.most_at_once, self._at_once, self._lock = [], 0, 0, threading.Lock()
@@ -47,38 +50,14 @@ class DataCentre:
     def hold(self, data):
         self._data, self._index = data, index_records(data)
 
-    def __enter__(self):
-        centre = self
-
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                with centre._lock:
-                    centre._at_once += 1
-                    centre.most_at_once = max(centre.most_at_once, centre._at_once)
-                status, headers, body = centre._answer(self.path, self.headers["Authorization"])
-                with centre._lock:
-                    centre._at_once -= 1
-                self.send_response(status)
-                for name, value in ({"Content-Length": len(body)} | headers).items():
-                    if value is not None:
-                        self.send_header(name, value)
-                self.end_headers()
-                try:
-                    self.wfile.write(body)
-                except ConnectionError:
-                    return  # the client has had enough
-
-            def log_message(self, *_):
-                pass
-
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
-        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
+    def respond(self, request):
+        with self._lock:
+            self._at_once += 1
+            self.most_at_once = max(self.most_at_once, self._at_once)
+        answer = self._answer(request.path, request.headers["Authorization"])
+        with self._lock:
+            self._at_once -= 1
+        return answer
 
     def records(self, query):
         start_ns, end_ns = (_ns(query[key]) for key in ("starttime", "endtime"))
@@ -96,7 +75,7 @@ class DataCentre:
         if path not in ("/fdsnws/dataselect/1/query", "/fdsnws/dataselect/1/queryauth"):
             return 404, {}, b"Error 404"
         if path.endswith("auth") and not self._is_known(authorization):
-            return 401, {"WWW-Authenticate": 'Digest realm="FDSN", nonce="1", qop="auth"'}, b"Error 401"
+            return 401, CHALLENGE, b"Error 401"
         if query.keys() - {"nodata"} != _DATASELECT or _ns(query["starttime"]) >= _ns(query["endtime"]):
             return 400, {}, b"Error 400"
         self.requests.append(query | {"at_s": time.monotonic()})
