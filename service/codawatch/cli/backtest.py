@@ -9,6 +9,7 @@ import typer
 from codawatch.cli import tables
 from codawatch.cli.common import DEFAULT_CONFIG, Config, load, opened, parse_day, say
 from codawatch.cli.output import Format, TextFormat, write_rows
+from codawatch.identity import counted
 
 if TYPE_CHECKING:
     from codawatch.alerts.backtest import Backtest, Eruption, Score
@@ -89,9 +90,9 @@ def _report(score: "Score") -> None:
     for lead in score.leads:
         say(
             f"{score.level}: eruption of {lead.eruption} "
-            + ("missed" if lead.lead_days is None else f"had a lead of {lead.lead_days} days")
+            + ("missed" if lead.lead_days is None else f"had a lead of {counted(lead.lead_days, 'day')}")
         )
     say(
-        f"{score.level}: {score.misses} of {len(score.leads)} eruptions missed; "
-        f"{score.false_alarms} false alarms, {score.false_alarms_per_year:g} a year"
+        f"{score.level}: {score.misses} of {counted(len(score.leads), 'eruption')} missed; "
+        f"{counted(score.false_alarms, 'false alarm')}, {score.false_alarms_per_year:g} a year"
     )
