@@ -11,7 +11,7 @@ from hypothesis import settings
 from tests.support.postgres import Postgres
 from tests.support.webhook import Webhook
 
-pytest_plugins = ["tests.support.live", "tests.support.web"]
+pytest_plugins = ["tests.support.demo", "tests.support.live", "tests.support.web"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

@@ -1,17 +1,13 @@
 """The demo, run from a wheel outside the checkout, and its dashboard in a browser."""
 
-import re
-import subprocess
-import sys
-import zipfile
-from pathlib import Path
+from statistics import median
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import chromium, drawn, watched_page
-from tests.support.processes import Process, codawatch, get_json
+from tests.support.processes import codawatch
 
-CHECKOUT = Path(__file__).parents[2]
 SCRIPT = "<script>alert(1)</script><img src=x onerror=alert(1)>"
 CHARTS = {
     "overview": 1,
@@ -25,45 +21,48 @@ CHARTS = {
 }
 
 
-def test_the_demo(tmp_path, monkeypatch):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=CHECKOUT, check=True
-    )
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    assert (tmp_path / "site" / "codawatch" / "migrations" / "env.py").exists()
-    monkeypatch.setenv("CODAWATCH_DATABASE__URL", f"sqlite:///{tmp_path / 'real.sqlite'}")
-    with Process("demo", "--port", 0, "--folder", tmp_path / "demo", cwd=tmp_path / "site") as demo:
-        monkeypatch.delenv("CODAWATCH_DATABASE__URL")
-        token = demo.wait_for(lambda: re.search(r"the token (\S+)", demo.output), 600)[1]
-        url = re.search(r"http://\S+", demo.output)[0]
-        status = demo.wait_for(lambda: (s := get_json(f"{url}/api/v1/status")) and s["level"] == "warning" and s, 900)
-        assert (status["simulated"], status["servers"][0]["packets"] > 1000) == (True, True)
-        assert not (tmp_path / "real.sqlite").exists()
-        (tmp_path / "gas.csv").write_text(f"date,flux\n{status['bands'][0]['date']},3\n")
-        assert (
-            codawatch(
-                "import", "series", tmp_path / "gas.csv", "--name", SCRIPT, "--config", tmp_path / "demo/codawatch.toml"
-            ).code
-            == 0
-        )
-        with chromium() as browser:
-            page, faults = watched_page(browser, url)
-            look_around(page)
-            acknowledge_by_keyboard(page, token)
-            page.set_viewport_size({"width": 380, "height": 800})
-            for name, count in CHARTS.items():
-                page.goto(f"{url}/#/{name}")
-                expect(page.locator(f"#to-{name}")).to_have_attribute("aria-current", "page")
-                drawn(page, count)
-                assert page.evaluate("document.documentElement.scrollWidth") <= 380, name
-            docs, docs_faults = watched_page(browser, f"{url}/docs")
-            expect(docs.get_by_text("/api/v1/status", exact=True)).to_be_visible()
-            assert faults + docs_faults == []
-            assert demo.stop() == 0
-            expect(page.locator("#banner")).to_contain_text("connection to the daemon is lost")
-            expect(page.locator("#level")).to_contain_text("Unknown")
-        assert "Traceback" not in demo.output
+def test_the_demo_warns_from_waveforms_and_leaves_the_observatory_alone(demo):
+    assert (demo.folder / "site" / "codawatch" / "migrations" / "env.py").exists()
+    assert f"{demo.url}/#/alerts" in demo.warning_message()["message"]
+    status = demo.get("status")
+    assert (status["level"], status["simulated"], status["servers"][0]["packets"] > 1000) == ("warning", True, True)
+    assert not (demo.folder / "real.sqlite").exists()
+
+
+def test_the_demo_has_depths_and_located_earthquakes_of_each_class(demo):
+    demo.caught_up()
+    assert [len(band["quartiles_km"]) for band in demo.get("depths")["bands"]] == [3, 3]
+    ours = [
+        row for row in codawatch("export", "earthquakes", "--config", demo.config).rows if row["source"] == "codawatch"
+    ]
+    assert {"VT", "distal VT", "LP"} <= {row["class"] for row in ours}
+    assert sum(bool(row["magnitude"]) for row in ours) > 50
+    # They are simulated 1.4 km under ground that stands at 4.5 km.
+    assert median(float(row["depth_km"]) for row in ours if row["class"] == "LP") == pytest.approx(-3.1, abs=0.5)
+    assert len(codawatch("export", "families", "--config", demo.config).rows) > 7
+
+
+def test_the_dashboard_until_the_demo_stops(demo):
+    demo.caught_up()
+    (gas := demo.folder / "gas.csv").write_text(f"date,flux\n{demo.get('status')['bands'][0]['date']},3\n")
+    assert codawatch("import", "series", gas, "--name", SCRIPT, "--config", demo.config).code == 0
+    with chromium() as browser:
+        page, faults = watched_page(browser, demo.url)
+        look_around(page)
+        acknowledge_by_keyboard(page, demo.token)
+        page.set_viewport_size({"width": 380, "height": 800})
+        for name, count in CHARTS.items():
+            page.goto(f"{demo.url}/#/{name}")
+            expect(page.locator(f"#to-{name}")).to_have_attribute("aria-current", "page")
+            drawn(page, count)
+            assert page.evaluate("document.documentElement.scrollWidth") <= 380, name
+        docs, docs_faults = watched_page(browser, f"{demo.url}/docs")
+        expect(docs.get_by_text("/api/v1/status", exact=True)).to_be_visible()
+        assert faults + docs_faults == []
+        assert demo.process.stop() == 0
+        expect(page.locator("#banner")).to_contain_text("connection to the daemon is lost")
+        expect(page.locator("#level")).to_contain_text("Unknown")
+    assert "Traceback" not in demo.process.output
 
 
 def look_around(page):

@@ -4,7 +4,8 @@ import logging
 import socket
 import tempfile
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -23,10 +24,14 @@ def demo(
     ] = None,
     folder: Annotated[Path | None, typer.Option(help="A new folder to keep the demo's files in.")] = None,
     config: UnusedConfig = None,
+    notify: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="Send the demo's alerts to this Apprise address.")
+    ] = None,
 ) -> None:
     """Run the whole service on a simulated volcano whose velocity falls."""
     stop = stop_on_signal()
     set_up_logging(logging.ERROR, timed=False)
+    from codawatch.alerts.delivery.destinations import check_destinations
     from codawatch.cli import demo_site
     from codawatch.daemon import Daemon
     from codawatch.simulate import scenario
@@ -40,11 +45,13 @@ def demo(
         first_day, feed = scenario.first_live_day(), Feed()
         volcano = scenario.restless_volcano(first_day)
         server = parts.enter_context(ReplayServer(feed))
-        settings = demo_site.write_settings(home, volcano, server.address, _free_port() if port is None else port)
+        settings = demo_site.write_settings(home, volcano, server.address, port or _free_port(port), notify or ())
+        check_destinations(settings)
         say(f"Simulating {scenario.HISTORY_DAYS} quiet days. Everything in this demo is simulated.")
         demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS)
         demo_site.store_observations(settings, first_day)
-        threading.Thread(target=scenario.broadcast, args=(volcano, feed, first_day, stop), daemon=True).start()
+        broadcast = partial(scenario.broadcast, volcano, feed, first_day, stop, partial(demo_site.has_judged, settings))
+        threading.Thread(target=broadcast, daemon=True).start()
         parts.callback(stop.set)
         while not feed.channels and not stop.wait(0.1):
             pass
@@ -59,9 +66,10 @@ def demo(
         narrator.join(2)
 
 
-def _free_port() -> int:
-    try:
-        socket.create_server(("127.0.0.1", _USUAL_PORT)).close()
-    except OSError:
-        return 0
-    return _USUAL_PORT
+def _free_port(asked: int | None) -> int:
+    """It is chosen before the daemon starts, since messages link to it."""
+    if asked is None:
+        with suppress(OSError), socket.create_server(("127.0.0.1", _USUAL_PORT)):
+            return _USUAL_PORT
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])

@@ -5,10 +5,14 @@ import math
 import secrets
 import threading
 import tomllib
+from collections.abc import Sequence
 from datetime import date, timedelta
-from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+from sqlalchemy import Connection
+
+from codawatch import times
 from codawatch.cli.common import say
 from codawatch.config import Settings, build_settings
 from codawatch.config.recipes import recipes_of
@@ -18,17 +22,22 @@ from codawatch.pipeline.publish import publish
 from codawatch.results.status import build_status
 from codawatch.science.noise.normalize import Processing
 from codawatch.simulate import scenario
-from codawatch.simulate.volcano import Volcano
+from codawatch.simulate.unrest import ROCK
+from codawatch.simulate.volcano import RATE_HZ, Volcano
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.database import Database
-from codawatch.store.earthquakes import catalog
+from codawatch.store.earthquakes import association, catalog, queue
 from codawatch.store.earthquakes.catalog import Earthquake
+from codawatch.store.earthquakes.streams import current_streams
+from codawatch.store.locations import due as location_due
 from codawatch.store.observations import sets
 from codawatch.store.observations.sets import Observation
 from codawatch.store.waveforms import index
 from codawatch.store.waveforms.index import StationEntry
 
+_ELEVATION_M = 4500
+_AZIMUTH_AND_DIP = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}
 _SETTINGS = """\
 [volcano]
 name = "Simulated volcano"
@@ -37,7 +46,7 @@ latitude = {crater[0]}
 longitude = {crater[1]}
 
 [stations]
-metadata = "stations.csv"
+metadata = "stations.xml"
 channels = ["XX.SIM?..BH?"]
 
 [seedlink]
@@ -59,13 +68,22 @@ hz = [1.0, 3.0]
 bands_hz = [[0.1, 1.0], [1.0, 8.0]]
 
 [events]
-channels = ["XX.SIM1..BHZ"]
-hz = [3.0, 8.0]
-trigger_on = 5
+hz = [2.0, 8.5]
 long_lived_days = 0.5
+
+[locations]
+model = "layers.csv"
+hz = [2.0, 8.5]
+station_terms = false
+
+[depth]
+model = "layers.csv"
 
 [maps]
 outlines = "rim.geojson"
+
+[notify]
+urls = {notify}
 
 [api]
 port = {port}
@@ -73,21 +91,38 @@ tokens = {{ demo = "{token}" }}
 """
 
 
-def write_settings(folder: Path, volcano: Volcano, server: str, port: int) -> Settings:
+def write_settings(folder: Path, volcano: Volcano, server: str, port: int, notify: Sequence[str] = ()) -> Settings:
     """The environment is left out: it may point to the observatory's real database and pagers."""
     folder.mkdir(parents=True, exist_ok=True)
-    rows = [",".join(map(str, (*station.id.split(".")[:2], *station.position, 4500))) for station in volcano.stations]
-    (folder / "stations.csv").write_text("\n".join(["network,station,latitude,longitude,elevation", *rows, ""]))
+    _write_stations(folder / "stations.xml", volcano)
     rim = [
         scenario.place(0.8 * math.sin(step * math.pi / 12), 0.6 * math.cos(step * math.pi / 12))[::-1]
         for step in range(25)
     ]
     (folder / "rim.geojson").write_text(json.dumps({"type": "LineString", "coordinates": rim}))
-    (folder / "layers.csv").write_text("top_km,vs_km_s\n0,1.2\n0.5,1.6\n2,2.3\n5,3.1\n")
-    depth = '[depth]\nmodel = "layers.csv"\n' if find_spec("disba") else ""
-    text = depth + _SETTINGS.format(crater=volcano.crater, server=server, port=port, token=secrets.token_hex(4))
-    (folder / "codawatch.toml").write_text(text)
+    layers = zip([*np.diff(ROCK.top_km), 0], ROCK.vp_km_s, ROCK.vs_km_s, strict=True)
+    rows = [",".join(map(str, layer)) for layer in layers]
+    (folder / "layers.csv").write_text("\n".join(["thickness_km,vp_km_s,vs_km_s", *rows, ""]))
+    urls = json.dumps(list(notify), ensure_ascii=False)
+    text = _SETTINGS.format(crater=volcano.crater, server=server, port=port, token=secrets.token_hex(4), notify=urls)
+    (folder / "codawatch.toml").write_text(text, encoding="utf-8")
     return build_settings(tomllib.loads(text), folder)
+
+
+def _write_stations(path: Path, volcano: Volcano) -> None:
+    """Magnitudes need a response: that of a 30 s seismometer."""
+    from obspy.core.inventory import Channel, Inventory, Network, Response, Station
+
+    response = Response.from_paz([0j, 0j], [-0.148 + 0.148j, -0.148 - 0.148j], 6e8, output_units="COUNTS")
+    stations = []
+    for one in volcano.stations:
+        site = *one.position, _ELEVATION_M
+        channels = [
+            Channel(f"BH{code}", "", *site, 0, *_AZIMUTH_AND_DIP[code], sample_rate=RATE_HZ, response=response)
+            for code in ("ZNE" if one.horizontals else "Z")
+        ]
+        stations.append(Station(one.id.split(".")[1], *site, channels))
+    Inventory([Network("XX", stations)], "Simulated").write(str(path), "STATIONXML")
 
 
 def store_history(settings: Settings, volcano: Volcano, before: date, days: int) -> None:
@@ -110,17 +145,27 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
 
 def store_observations(settings: Settings, first_live_day: date) -> None:
     with Database(settings.database_url) as database, database.write() as connection:
-        catalog.add(connection, [Earthquake(*row, "Mw", "simulated") for row in scenario.located(first_live_day)])
+        catalog.add(connection, [Earthquake(*row, "ML", "simulated") for row in scenario.located(first_live_day)])
         number = sets.save_set(connection, "Simulated tilt", "tilt", "µrad", "the demo")
         sets.save_observations(connection, number, [Observation(*row) for row in scenario.tilt(first_live_day)])
 
 
+def has_judged(settings: Settings, hour: int) -> bool:
+    """Whether the hour has gone all the way to the rules."""
+    recipe = recipes_of(settings).hourly.key
+    with Database(settings.database_url) as database, database.read() as connection:
+        is_done = (progress.newest_hour(connection, recipe) or 0) >= hour
+        return is_done and times.day_of(hour) not in progress.days_due(connection, recipe, progress.LIVE.alert)
+
+
 def narrate(settings: Settings, stop: threading.Event) -> None:
     told: set[object] = set()
+    last_hour = times.to_ns(times.now()) // times.HOUR_NS - 1
     with Database(settings.database_url) as database:
-        while not stop.wait(1):
+        while not stop.wait(10 if last_hour in told else 1):
             with database.read() as connection:
                 status = build_status(connection, settings)
+                has_caught_up = last_hour not in told and _has_done(connection, settings, last_hour)
             band = status.bands[-1]
             if band.error_percent is not None and band.date not in told:
                 say(f"{band.date}  dv/v {band.dvv_percent:+.3f} ± {band.error_percent:.3f} % at {band.band} Hz")
@@ -130,3 +175,18 @@ def narrate(settings: Settings, stop: threading.Event) -> None:
                     say(f"ALERT ({alert.level}, simulated): {alert.rule}, {alert.value:+.3f}; likely {alert.diagnosis}")
                     say(f"  On the map, {alert.place or 'no place stands out'}.")
                     told.add((alert.id, alert.level))
+            if has_caught_up:
+                say("The service has caught up, and the earthquakes are located. The data now comes in real time.")
+                told.add(last_hour)
+
+
+def _has_done(connection: Connection, settings: Settings, hour: int) -> bool:
+    """Each step hands its work on to the next, so they are asked in that order."""
+    recipes = recipes_of(settings)
+    return not (
+        (progress.newest_hour(connection, recipes.hourly.key) or 0) < hour
+        or progress.searches_due(connection)
+        or any(queue.waiting_hours(connection, stream.number) for stream in current_streams(connection, recipes))
+        or (recipes.events and association.newest_due(connection, recipes.events.key, 1))
+        or location_due.hours(connection, range(hour))
+    )

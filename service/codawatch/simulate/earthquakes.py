@@ -14,7 +14,7 @@ from codawatch.simulate.volcano import RATE_HZ
 
 _LENGTH_S = 60
 _FINE = 16
-# Above the demo's noise bands, so that they leave its correlations alone.
+# Above the usual bands of dv/v, so that they leave the correlations alone.
 _BANDS_HZ = ((3.5, 8.0), (3.5, 5.0))
 
 
@@ -37,13 +37,18 @@ def quakes_of(hour: int, rate: float, families: int) -> Iterator[Quake]:
 
 
 def add_quake(samples: NDArray[np.int32], quake: Quake, station: int, counts: float, dvv_percent: float) -> None:
-    fine = _waveform(quake.source, station)
-    first = math.ceil(quake.offset_s * RATE_HZ)
-    part = samples[first : first + _LENGTH_S * RATE_HZ]
-    lapse_s = ((first + np.arange(len(part))) / RATE_HZ - quake.offset_s) * (1 + dvv_percent / 100)
-    part += np.rint(counts * quake.size * np.interp(lapse_s * RATE_HZ * _FINE, np.arange(len(fine)), fine)).astype(
-        np.int32
-    )
+    wave = _waveform(quake.source, station)
+    add_wave(samples, wave, RATE_HZ * _FINE, quake.offset_s, counts * quake.size, dvv_percent)
+
+
+def add_wave(
+    samples: NDArray[np.int32], wave: Floats, wave_hz: int, offset_s: float, counts: float, dvv_percent: float
+) -> None:
+    """`wave` is finely sampled, ends at rest, and is stretched from its start."""
+    first = math.ceil(offset_s * RATE_HZ)
+    part = samples[first : first + len(wave) * RATE_HZ // wave_hz]
+    lapse_s = ((first + np.arange(len(part))) / RATE_HZ - offset_s) * (1 + dvv_percent / 100)
+    part += np.rint(counts * np.interp(lapse_s * wave_hz, np.arange(len(wave)), wave)).astype(np.int32)
 
 
 @lru_cache(maxsize=256)
