@@ -53,6 +53,12 @@ def bulletin(config, first=None, last=None):
         return read_bulletin(connection, settings, *bulletin_period(connection, settings, first, last))
 
 
+def assert_nothing_collides(page):
+    boxes = [text.get_window_extent(dpi=page.dpi) for text in page.texts] + [axes.bbox for axes in page.axes]
+    assert all(page.bbox.contains(*box.min) and page.bbox.contains(*box.max) for box in boxes)
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
 def texts(config, file, *words):
     outcome = codawatch("plot", *words, "--config", config, "--output", file)
     assert outcome.code == 0, outcome.err
@@ -121,9 +127,7 @@ def test_a_crowded_bulletin_is_one_page_on_which_no_text_collides(tmp_path, monk
         assert codawatch("report").code == 0
     assert len(re.findall(rb"/Type /Page\b", (tmp_path / f"bulletin_{day(-28)}_{day(1)}.pdf").read_bytes())) == 1
     page = saved.call_args.args[0]
-    boxes = [text.get_window_extent(dpi=page.dpi) for text in page.texts] + [axes.bbox for axes in page.axes]
-    assert all(page.bbox.contains(*box.min) and page.bbox.contains(*box.max) for box in boxes)
-    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert_nothing_collides(page)
     assert any("16 more" in text.get_text() for text in page.texts)
 
 

@@ -1,5 +1,6 @@
 """What the bulletin says about a period."""
 
+import math
 from collections import Counter
 from datetime import date
 
@@ -9,12 +10,14 @@ from codawatch import __version__, times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.exports.plots import episodes_within, read_timeline
+from codawatch.exports.seismicity import read_seismicity
 from codawatch.figures.bulletin import Bulletin
 from codawatch.science.velocity.grade import grade
 from codawatch.store.alerts.episodes import Episode
 from codawatch.store.velocity import shown, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
+from codawatch.store.waveforms import index
 
 _USUAL_DAYS = 30
 _NONE = "–"
@@ -23,10 +26,12 @@ _NONE = "–"
 def bulletin_period(
     connection: Connection, settings: Settings, first: date | None, last: date | None
 ) -> tuple[date, date]:
-    """Unless it is given, a period ends with the data and lasts 30 days."""
+    """Unless it is given, a period ends with the dv/v, or else with the waveforms, and lasts 30 days."""
     if last is None:
         spans = (values.day_span(connection, line.id) for line in shown.network_lines(connection, recipes_of(settings)))
-        last = max(max((span[1] for span in spans if span), default=times.now().date()), first or date.min)
+        recorded = [times.from_ns(one.last_ns) for one in index.known_channels(connection)]
+        newest = min(max(recorded, default=times.now()), times.now()).date()
+        last = max(max((span[1] for span in spans if span), default=newest), first or date.min)
     return first or date.fromordinal(max(last.toordinal() - _USUAL_DAYS + 1, 1)), last
 
 
@@ -44,12 +49,14 @@ def read_bulletin(connection: Connection, settings: Settings, first: date, last:
     covered = {value.day for found in measured.values() for value in found}
     episodes = sorted(episodes_within(connection, first, last), key=lambda one: one.level != "warning")
     level, headline, summary = _verdict(episodes, covered, first, last)
+    slowest = min(measured, key=lambda band: (measured[band][-1].dvv_percent or 0) if measured[band] else math.inf)
+    seismicity = read_seismicity(connection, settings, first, last, slowest)
     return Bulletin(
         volcano=settings.volcano.name,
         simulated=settings.volcano.simulated,
         period=f"{first} to {last} (UTC)",
         level=level,
-        headline=headline,
+        headline="No dv/v in this period" if seismicity and level == "no_data" else headline,
         summary=summary,
         bands=[
             [band, *_cells(found), f"{len(found)} of {days}", " / ".join(str(grades[band, mark]) for mark in "ABC")]
@@ -60,13 +67,14 @@ def read_bulletin(connection: Connection, settings: Settings, first: date, last:
         availability=_availability({line: count for line, (count, _) in quality.items()}, len(covered), days),
         method=_method(settings),
         issued=f"Made by Codawatch {__version__} on {times.now():%Y-%m-%d at %H:%M} UTC. This is not a forecast.",
+        seismicity=seismicity,
     )
 
 
 def _verdict(episodes: list[Episode], covered: set[date], first: date, last: date) -> tuple[str, str, str]:
     days = (last - first).days + 1
     if not covered:
-        data = "There is no dv/v for this period, so this bulletin cannot say whether the volcano changed."
+        data = "There is no dv/v for this period, so this bulletin cannot say whether the rock changed."
     elif len(covered) < days:
         data = f"There is dv/v for only {len(covered)} of {days} days, the last on {max(covered)}."
     else:

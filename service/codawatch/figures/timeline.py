@@ -90,33 +90,37 @@ def timeline_figure(timeline: Timeline, title: str, simulated: bool, kind: str, 
     return saved(figure, kind, dpi)
 
 
-def draw_timeline(panels: Sequence[Axes], timeline: Timeline) -> list[Artist]:
-    """Fill one panel for each of `timeline.heights`, and return the keys of a legend."""
+def draw_timeline(panels: Sequence[Axes], timeline: Timeline, noon: float = 0) -> list[Artist]:
+    """Fill one panel for each of `timeline.heights`, and return the keys of a legend. Any further get its time axis.
+
+    A day's value stands `noon` days after its midnight.
+    """
     count = len(timeline.curves)
     for number, (axes, curve) in enumerate(zip(panels, timeline.curves, strict=False)):
+        days = curve.days + noon
         style = {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number // len(_COLOURS) % 3]}
-        axes.fill_between(curve.days, curve.quiet_low, curve.quiet_high, **_QUIET)
+        axes.fill_between(days, curve.quiet_low, curve.quiet_high, **_QUIET)
         low, high = curve.dvv - curve.error, curve.dvv + curve.error
-        axes.fill_between(curve.days, low, high, color=style["color"], alpha=0.28, linewidth=0)
-        alone = _line(axes, curve.days, curve.dvv, style)
-        axes.vlines(curve.days[alone], low[alone], high[alone], color=style["color"], alpha=0.4)
-        _line(panels[count], curve.days, curve.decorrelation, style)
+        axes.fill_between(days, low, high, color=style["color"], alpha=0.28, linewidth=0)
+        alone = _line(axes, days, curve.dvv, style)
+        axes.vlines(days[alone], low[alone], high[alone], color=style["color"], alpha=0.4)
+        _line(panels[count], days, curve.decorrelation, style)
         if curve.baseline_decorrelation is not None:
-            panels[count].plot(curve.days, curve.baseline_decorrelation, color=style["color"], **_LASTING)
+            panels[count].plot(days, curve.baseline_decorrelation, color=style["color"], **_LASTING)
         for name, marker in _DOUBTS.items():
             rows = [(day - curve.first).days for kind, day in curve.doubts if kind == name]
-            axes.plot(curve.days[rows], curve.dvv[rows], marker=marker, **_DOUBT)
+            axes.plot(days[rows], curve.dvv[rows], marker=marker, **_DOUBT)
         _label(axes, curve.label, "dv/v (%)")
         if np.isnan(curve.dvv).all():
             _empty(axes)
     _label(panels[count], "Decorrelation, coloured as above" if count > 1 else "Decorrelation", "1 − CC")
     panels[count].set_ylim(0, panels[count].get_ylim()[1] * 1.1)
-    for axes, observed in zip(panels[count + 1 :], timeline.observed, strict=True):
+    for axes, observed in zip(panels[count + 1 :], timeline.observed, strict=False):
         _observed(axes, observed)
     for axes in panels:
-        _marks(axes, timeline)
+        _marks(axes, timeline, noon)
         time_axis(axes)
-    panels[-1].set_xlim(date2num(timeline.first) - 0.5, date2num(timeline.last) + 1)
+    panels[-1].set_xlim(date2num(timeline.first) + noon - 0.5, date2num(timeline.last) + 1)
     if (timeline.last - timeline.first).days < 7:  # daily values have no use for ticks at hours
         date_ticks(panels[-1].xaxis, DayLocator())
     panels[-1].set_xlabel("Date (UTC)")
@@ -167,11 +171,10 @@ def _alert_style(level: str) -> dict[str, Any]:
     return {"color": colour, "linewidth": 0, "zorder": depth}
 
 
-def _marks(axes: Axes, timeline: Timeline) -> None:
+def _marks(axes: Axes, timeline: Timeline, noon: float) -> None:
     for level, first, last in timeline.alerts:
-        axes.axvspan(
-            date2num(first) - 0.5, date2num(last) + (1 if last >= timeline.last else 0.5), **_alert_style(level)
-        )
+        end = date2num(last) + (1 if last >= timeline.last else noon + 0.5)
+        axes.axvspan(date2num(first) + noon - 0.5, end, **_alert_style(level))
     for first, last in timeline.eruptions:
         axes.axvline(date2num(first), **_ERUPTION)
         if last > first:

@@ -2,13 +2,18 @@
 
 import shutil
 from collections import Counter
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import cache
+from unittest import mock
 
+import numpy as np
 import pytest
 from codawatch.config import load_settings
 from codawatch.config.alerting import Rule
 from codawatch.daemon.seismicity import Seismicity
+from codawatch.figures import bulletin as layout
+from codawatch.figures.timeline import Curve, Timeline
 from codawatch.identity import family_id, family_label
 from codawatch.pipeline.backfill import backfill
 from codawatch.pipeline.earthquakes import live as live_search
@@ -18,6 +23,7 @@ from codawatch.pipeline.stations import load_metadata
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 
+from tests.figures.test_figures import assert_nothing_collides, bulletin
 from tests.support.processes import codawatch
 from tests.support.sites import DAY, HOUR, write_archive, write_settings, write_stations
 from tests.support.swarm import STATIONS, Quake, packed, recorded
@@ -115,6 +121,25 @@ def test_counts_by_hour(original, serve):
     assert sum(row["earthquakes"] for row in client.get("/api/v1/network-events/hourly").json()) == 11
     assert client.get(f"/api/v1/network-events/{listed[0]['event']}").json()["time"] == listed[0]["time"]
     assert client.get("/api/v1/network-events/7").status_code == 404
+
+
+def test_the_bulletin_tells_of_the_earthquakes_on_its_one_page(config):
+    lines = [f"2020-01-01T00:{n}:00Z,{-16.345 + n / 500},-70.897,{n / 10},{n / 10 - 1}" for n in (10, 20, 30, 40)]
+    (config.parent / "known.csv").write_text("\n".join(["time,latitude,longitude,depth,magnitude", *lines]))
+    assert codawatch("import", "catalog", config.parent / "known.csv", "--config", config).code == 0
+    found = bulletin(config)
+    assert (found.period, found.headline) == (f"2019-12-03 to {DAY} (UTC)", "No dv/v in this period")
+    for words in ("11 earthquakes: 4 VT, 3 LP", "4 within 30 km of the crater, 2 of them", "M 3.0 on", "family is A1"):
+        assert words in found.seismicity.text
+    assert list(found.seismicity.counts["LP"]) == [2, 1]
+    assert list(found.seismicity.located.km[0]) == pytest.approx([0, 2.22, 1], abs=0.01)
+    assert bulletin(config, last=DAY - timedelta(1)).seismicity is None
+    flat = [np.full(9, 0.1)] * 5
+    timeline = Timeline(DAY - timedelta(8), DAY, [Curve("Network", DAY - timedelta(8), *flat)] * 9)
+    crowded = replace(found, timeline=timeline, bands=found.bands * 9, alerts=[("warning", "drop", "Rock.")] * 9)
+    with mock.patch.object(layout, "saved") as saved:
+        layout.bulletin_pdf(crowded)
+    assert_nothing_collides(saved.call_args.args[0])
 
 
 def test_a_family_goes_by_its_label_or_its_id(original, serve):

@@ -85,10 +85,10 @@ def listed(
     ring: Ring | None = None,
     largest: int | None = None,
 ) -> Iterator[list[Listed]]:
-    """Sorted by time, some thousand at once. With `largest`, only so many."""
+    """Sorted by time, some thousand at once. With `largest`, only so many; equals come from all over the period."""
     both = _both(connection, start, end, ring)
     if largest:
-        by_size = sa.select(both).order_by(both.c.magnitude.desc().nulls_last(), *both.c["time", "is_own", "number"])
+        by_size = sa.select(both).order_by(both.c.magnitude.desc().nulls_last(), both.c.number % 997, both.c.number)
         both = by_size.limit(largest).subquery()
     query = sa.select(both, sa.case((both.c.is_own == 1, both.c.number), else_=_next_own(both.c.time)).label("own"))
     result = connection.execute(query.order_by(*both.c["time", "is_own", "number"]))
