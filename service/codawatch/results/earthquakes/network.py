@@ -14,6 +14,7 @@ from codawatch.config.seismicity import CLASSES
 from codawatch.errors import UnknownNameError
 from codawatch.identity import family_label
 from codawatch.results.earthquakes.events import EventQuery, Moment
+from codawatch.results.locations.details import OwnLocation, own_location, why_not_located
 from codawatch.science.seismicity.features import Features
 from codawatch.store.columns import number
 from codawatch.store.earthquakes import classes, network
@@ -40,6 +41,12 @@ class NetworkEventRow(BaseModel):
     rise_s: float | None
     s_minus_p_s: float | None
     family_labels: str = Field(description="Of `families`, such as `A3 B14`")
+    overruled_family_label: str | None
+
+
+class NetworkEventDetails(NetworkEventRow):
+    location: OwnLocation | None = Field(description="Ours with its picks, even if it is not in the catalogue")
+    location_problem: str | None = Field(description="Why there is none")
 
 
 class NetworkDayRow(BaseModel):
@@ -89,23 +96,34 @@ def one_network_event(connection: Connection, settings: Settings, event: int) ->
     return network_event_row(found[0])
 
 
+def event_details(connection: Connection, settings: Settings, event: int) -> NetworkEventDetails:
+    row, location, problem = one_network_event(connection, settings, event), None, None
+    try:
+        location = own_location(connection, settings, None, event)
+    except UnknownNameError:
+        problem = why_not_located(connection, settings, event)
+    return NetworkEventDetails(**dict(row), location=location, location_problem=problem)
+
+
 def unknown_event(event: int) -> UnknownNameError:
     return UnknownNameError(f"there is no earthquake {event} under these settings; `export network-events` has the ids")
 
 
 def network_event_row(one: NetworkEvent) -> NetworkEventRow:
     features = {name: number(value, 2) for name, value in Features.unpacked(one.features)._asdict().items()}
+    by_family = one.overruled.family if one.overruled else None
     return NetworkEventRow(
         event=one.event,
         time=times.iso_ms(times.from_ns(one.time_ns)),
         event_class=one.event_class,
         automatic_class=one.automatic,
         overruled_by=one.overruled.author if one.overruled else None,
-        overruled_family=one.overruled.family if one.overruled else None,
+        overruled_family=by_family,
         stations=one.stations,
         onsets=" ".join(f"{o.channel}+{(o.time_ns - one.time_ns) / times.SECOND_NS:.2f}" for o in one.onsets),
         families=" ".join(str(onset.family) for onset in one.onsets if onset.family),
         family_labels=" ".join(family_label(onset.family) for onset in one.onsets if onset.family),
+        overruled_family_label=family_label(by_family) if by_family else None,
         **features,
     )
 

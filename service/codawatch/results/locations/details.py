@@ -79,9 +79,7 @@ def own_location(connection: Connection, settings: Settings, event_id: str | Non
         if origin is None:
             raise UnknownNameError(f"there is no own location of an earthquake with the id {event_id[:80]!r}")
     elif (origin := next(iter(origins.of_event(connection, event or 0)), None)) is None:
-        recipe = recipes_of(settings).events
-        attempt = origins.attempt_of(connection, recipe.key, event or 0) if recipe else None
-        why = attempt.reason if attempt else "it has not been through the locator"
+        why = why_not_located(connection, settings, event or 0)
         raise UnknownNameError(f"the event {event} has no location: {why}")
     readings = origins.readings(connection, [origin.location])[origin.location]
     return OwnLocation(
@@ -99,6 +97,13 @@ def own_location(connection: Connection, settings: Settings, event_id: str | Non
             ],
         }
     )
+
+
+def why_not_located(connection: Connection, settings: Settings, event: int) -> str:
+    recipe = recipes_of(settings).events
+    if recipe and (attempt := origins.attempt_of(connection, recipe.key, event)) and attempt.reason:
+        return attempt.reason
+    return "it has not been through the locator" + ("" if settings.locations else ", which needs a [locations] table")
 
 
 def family_places(connection: Connection, families: Collection[int]) -> dict[int, FamilyPlace]:

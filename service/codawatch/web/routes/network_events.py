@@ -10,12 +10,13 @@ from codawatch.config.seismicity import EventClass
 from codawatch.results.earthquakes.events import LARGEST_ID, EventQuery, FamilyRow, classes_named
 from codawatch.results.earthquakes.network import (
     NetworkDayRow,
+    NetworkEventDetails,
     NetworkEventRow,
     NetworkHourRow,
+    event_details,
     network_day_rows,
     network_event_rows,
     network_hour_rows,
-    one_network_event,
 )
 from codawatch.results.earthquakes.overrule import overrule_event, overrule_family
 from codawatch.store.earthquakes.network import keys_within
@@ -69,10 +70,10 @@ def network_hours(context: Context, period: Within, classes: Classes = None, kin
 
 
 @router.get("/network-events/{event}")
-def network_event(context: Context, event: Id) -> NetworkEventRow:
-    """One earthquake, by its id."""
+def network_event(context: Context, event: Id) -> NetworkEventDetails:
+    """One earthquake, with our location of it and its picks."""
     with context.database.read() as connection:
-        return one_network_event(connection, context.settings, event)
+        return event_details(connection, context.settings, event)
 
 
 @router.post("/network-events/{event}/class", responses=_WRITE)

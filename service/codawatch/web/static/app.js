@@ -3,6 +3,7 @@ import { get } from "./api.js";
 import { fill, h } from "./dom.js";
 import { advice } from "./pages/advice.js";
 import { alerts } from "./pages/alerts.js";
+import { earthquakes } from "./pages/earthquakes.js";
 import { maps } from "./pages/maps.js";
 import { network } from "./pages/network.js";
 import { overview } from "./pages/overview.js";
@@ -13,7 +14,7 @@ import { place } from "./state.js";
 import { duration, LEVELS, moment } from "./words.js";
 
 // A page is called once with its root, and returns the function that brings it up to date.
-const PAGES = new Map([["overview", overview], ["series", series], ["maps", maps], ["seismicity", seismicity], ["waveforms", waveforms], ["network", network], ["advice", advice], ["alerts", alerts]]);
+const PAGES = new Map([["overview", overview], ["series", series], ["maps", maps], ["seismicity", seismicity], ["earthquakes", earthquakes], ["waveforms", waveforms], ["network", network], ["advice", advice], ["alerts", alerts]]);
 const REFRESH_MS = 5000;
 const OLD_DATA_S = 3600;
 const byId = (id) => document.getElementById(id);

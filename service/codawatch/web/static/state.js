@@ -34,5 +34,6 @@ export const spanChoice = (usual) => choice("Period", SPANS, span(usual), (days)
 // Counted back from the newest result, so that an old archive shows too.
 export function firstDay(status, usual) {
   const newest = [...status.bands.map((band) => band.date), status.last_hour?.slice(0, 10)].filter(Boolean).sort().at(-1);
-  return daysAfter(newest ?? status.time.slice(0, 10), 1 - span(usual));
+  const ageS = status.channels.length ? Math.max(Math.min(...status.channels.map((channel) => channel.age_s)), 0) : 0;
+  return daysAfter(newest ?? new Date(Date.parse(status.time) - 1000 * ageS).toISOString().slice(0, 10), 1 - span(usual));
 }

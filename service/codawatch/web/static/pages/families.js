@@ -11,7 +11,7 @@ const NONE = "No family yet. It needs an [events] table in the settings, and two
 
 async function drawTimeline(figure, rows) {
   const ordered = rows.toSorted((a, b) => a.first.localeCompare(b.first));
-  const name = (row) => `${row.family} (${row.events})`;
+  const name = (row) => `${row.family_label} (${row.events})`;
   const traces = [...Map.groupBy(ordered, (row) => row.class)].map(([kind, members]) => ({
     name: kind,
     meta: EVENTS,
@@ -35,9 +35,9 @@ export function families(redraw) {
     shapes.hidden = !rows.length;
     if (!rows.length) fill(controls);
     if (!rows.length) return blank(timeline, chosenClass() ? `No ${chosenClass()} family in this period.` : NONE);
-    const shown = rows.find((row) => String(row.family) === param("family")) ?? rows[0];
-    const chosen = shown.family;
-    fill(controls, choice("Family", rows.map((row) => [row.family, `${row.family}: ${row.events} events`]), chosen, (value) => change({ family: value })),
+    const shown = rows.find((row) => [String(row.family), row.family_label].includes(param("family"))) ?? rows[0];
+    const chosen = shown.family_label;
+    fill(controls, choice("Family", rows.map((row) => [row.family_label, `${row.family_label}: ${row.events} events`]), chosen, (value) => change({ family: value })),
       field("Its class", overruling(`families/${chosen}`, "Class of the family", shown, redraw)),
       shown.located > 0 && field("Its place", h("span", {}, `${shown.latitude.toFixed(4)}°, ${shown.longitude.toFixed(4)}°, depth ${shown.depth_km.toFixed(1)} km (${shown.located} located)`)));
     const found = await get(`families/${chosen}`);

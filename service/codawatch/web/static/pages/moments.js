@@ -5,7 +5,7 @@ export const [EVENTS, INTERVALS] = ["events", "intervals"];
 const INTERVAL_S = 600;
 const PEAK_PX = 4;
 
-const utc = (text) => Date.parse(/[T ]/.test(text) ? `${text.replace(" ", "T")}Z` : text);
+export const utc = (text) => Date.parse(/[T ]/.test(text) ? `${text.replace(" ", "T")}Z` : text);
 
 // A pixel may hold several intervals, and it is the peak that was aimed at.
 function peakNear({ data, pointNumber, xaxis }, widthPx) {

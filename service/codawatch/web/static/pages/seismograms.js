@@ -98,7 +98,7 @@ export function closeUp(zoomed) {
   return { elements: [figure, legend], show };
 }
 
-export function section(zoomed, chosen) {
+export function section(zoomed, chosen, usualPx = 440) {
   const [figure, legend] = [chart("All channels on one time axis"), h("div.row.small.muted")];
   let names = [];
   const paint = zoomable(figure, sheet(figure, (_, y) => chosen(names[Math.min(Math.floor(y * names.length), names.length - 1)])), zoomed);
@@ -107,7 +107,7 @@ export function section(zoomed, chosen) {
   function show(view, traces, marks, label) {
     names = traces.map((trace) => trace.channel);
     const [drawn, axis] = [traces.map((trace) => points(trace, view.start)), timeAxis(view, plotWidth(figure))];
-    const rowPx = Math.min(Math.max(440 / traces.length, 42), 90);
+    const rowPx = Math.min(Math.max(usualPx / traces.length, 42), 90);
     const lines = (wanted, colour) => {
       const rows = [...names.keys()].filter((row) => (names[row] === view.channel) === wanted);
       // The axis points down. The top of each row is kept for its label.

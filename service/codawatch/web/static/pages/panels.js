@@ -1,0 +1,83 @@
+// Amplitudes and earthquakes as panels for `drawStacked`.
+import { COLOURS, line } from "../charts.js";
+import { hertz } from "../words.js";
+import { EVENTS, INTERVALS } from "./moments.js";
+import { CLASS_COLOURS } from "./quakes.js";
+
+export const [MINUTE, HOUR, DAY] = [6e4, 36e5, 864e5];
+// Each step of a count, with its name and the longest span that it suits.
+const STEPS = [[MINUTE, "a minute", HOUR / 2], [10 * MINUTE, "in 10 min", 8 * HOUR], [HOUR, "an hour", 7 * DAY], [DAY, "a day", 200 * DAY], [7 * DAY, "a week", 1200 * DAY], [28 * DAY, "in 4 weeks", Infinity]];
+const MONDAY = 4 * DAY;
+const ZONES = [["near", "Near", "#7b5bb5"], ["distal", "Distal", "#c4b5e0"]];
+export const LOGARITHMIC = { type: "log", dtick: "D2", tickformat: "~g" };
+const fromZero = { rangemode: "tozero" };
+
+export const stepFor = (spanMs) => STEPS.find(([, , longest]) => spanMs <= longest)[0];
+const per = (step) => STEPS.find(([ms]) => ms === step)[1];
+
+// Rows are summed over each step. A bar's `customdata` is its start and end.
+function bars(rows, value, name, colour, step = DAY) {
+  const sums = [...Map.groupBy(rows, (row) => Math.floor((Date.parse(row.date ?? row.time) - MONDAY) / step) * step + MONDAY)];
+  return {
+    type: "bar", name, x: sums.map(([start]) => new Date(start).toISOString().slice(0, step < DAY ? 16 : 10)), y: sums.map(([, some]) => some.reduce((sum, row) => sum + value(row), 0)),
+    customdata: sums.map(([start]) => [start, start + step]), marker: { color: colour }, width: 0.9 * step, offset: 0.05 * step,
+  };
+}
+
+export const dots = (rows, key, name, marker) => ({ name, x: rows.map((row) => row.time.replace("Z", "")), y: rows.map((row) => row[key]), mode: "markers", marker, meta: EVENTS });
+export const atNoon = (rows) => rows.map((row) => ({ ...row, date: `${row.date}T12:00` }));
+const daily = (rows, key, name, colour) => line(atNoon(rows), key, name, colour, { showlegend: false });
+const counting = (traces) => traces.filter((trace) => trace.y.some(Boolean));
+
+// Counts of nothing but zeros have as little to show as no counts.
+export const hasData = (panel) => panel.traces.some((trace) => trace.y.some((value) => value || (value === 0 && !panel.isCount)));
+export const nameOf = (panel) => panel.title.replace(/( |<br>)\(.*/, "");
+
+export function amplitudePanels(rsam, days) {
+  if (!rsam.length) return [];
+  const unit = rsam.at(-1).unit;
+  const bands = [...Map.groupBy(rsam.filter((row) => row.unit === unit), (row) => row.band)];
+  const energies = days.filter((row) => row.energy_unit === days.at(-1).energy_unit);
+  return [
+    { title: `RSAM<br>(${unit})`, weight: 1.3, axis: LOGARITHMIC, traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
+    days.some((row) => row.tremor_hours != null) && { title: "Tremor<br>(h a day)", isCount: true, weight: 0.7, axis: { range: [0, 24] }, traces: [{ ...bars(days, (row) => row.tremor_hours, "Tremor", COLOURS[5]), showlegend: false }] },
+    days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { exponentformat: "e" }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
+  ];
+}
+
+// `rows` are those of network-events, /hourly or /daily.
+export function classPanels(rows, step = DAY) {
+  const classes = [...CLASS_COLOURS].map(([name, colour]) => bars(rows, (row) => row[name.toLowerCase().replace(" ", "_")] ?? Number(row.class === name), name, colour, step));
+  return rows.length ? [{ title: `Earthquakes<br>(${per(step)})`, axis: fromZero, traces: counting(classes) }] : [];
+}
+
+export function zonePanel(rows, step = DAY, zones = ["near", "distal"]) {
+  const traces = ZONES.filter(([zone]) => zones.includes(zone)).map(([zone, name, colour]) => bars(rows, (row) => row[zone] ?? Number(row.zone === zone), name, colour, step));
+  return { title: `Located<br>(${per(step)})`, traces: counting(traces) };
+}
+
+export const eventPanels = (days, what) =>
+  days.length
+    ? [
+        { title: `${what}<br>(a day)`, isCount: true, traces: [bars(days, (row) => row.repeaters, "Repeaters", COLOURS[1]), bars(days, (row) => row.events - row.repeaters, "No match", "#b8b8b8")] },
+        { title: "Repeating<br>(share)", isCount: true, weight: 0.7, axis: { range: [0, 1.05] }, traces: [daily(days, "repeater_share", "Share of repeaters", COLOURS[1])] },
+        { title: "New families<br>(a day)", isCount: true, weight: 0.9, axis: fromZero, traces: [daily(days, "new_families", "New families", COLOURS[1])] },
+      ]
+    : [];
+
+// Coloured by zone, as the counts above them are. Our own are rings.
+const hypocentres = (quakes, key, showlegend) =>
+  [...Map.groupBy(quakes, (row) => row.source)].map(([source, rows]) => {
+    const marker = { color: rows.map((row) => ZONES[row.zone === "near" ? 0 : 1][2]), size: 6, symbol: source === "imported" ? "circle" : "circle-open" };
+    return { ...dots(rows, key, source === "imported" ? "Imported" : "Located here", marker), showlegend };
+  });
+
+export const cataloguePanels = (days, quakes) =>
+  days.length
+    ? [
+        zonePanel(days),
+        { title: "Depth<br>(km)", weight: 0.8, axis: { autorange: "reversed" }, traces: hypocentres(quakes, "depth_km", true) },
+        quakes.some((row) => row.magnitude != null) && { title: "Magnitude", weight: 0.8, traces: hypocentres(quakes, "magnitude", false) },
+        { title: "Intruded<br>(km³)", weight: 0.8, axis: { ...fromZero, exponentformat: "e" }, traces: [{ ...daily(days, "intruded_km3", "Intruded volume", COLOURS[4]), connectgaps: true }] },
+      ]
+    : [];
