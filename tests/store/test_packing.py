@@ -50,7 +50,7 @@ def test_nothing_strong_coarsens_a_coda(beside, scale):
     whole = ((coda + beside * coda.std()) * scale).astype(np.float32)
     value = compress(whole, HIGH["band_hz"], RATE)
     assert len(value) < whole.nbytes / 2
-    for lags, limit in ((np.abs(LAG) < 25, 5e-4), (np.abs(LAG) > 60, 4e-3)):
+    for lags, limit in ((np.abs(LAG) < 25, 6e-4), (np.abs(LAG) > 60, 5e-3)):
         assert ((decompress(value) - whole) / scale)[lags].std() < limit * coda[lags].std()
 
 

@@ -31,7 +31,7 @@ _DAYS_AT_ONCE = 32
 # A row keeps no digits that are far below its noise, so that it is stored small.
 _WINDOW_STEP = 2.0**-14
 _CC_STEP = 2.0**-12
-_STEPS_IN_AN_ERROR = 64
+_STEPS_IN_AN_ERROR = 32
 _FINEST_PERCENT = 2.0**-20
 
 

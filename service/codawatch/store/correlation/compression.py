@@ -21,7 +21,7 @@ _HEADER = struct.Struct("<4sIIIfB")
 _BLOCK = 64
 _KAISER_BETA = 11.0
 # Steps in the largest of eight coefficients, which is about 1.7 of their RMS.
-_STEPS = 512
+_STEPS = 400
 # Codas usually end within this many samples of zero lag. There the step is this many times finer.
 _NEAR_SAMPLES = 600
 _FINER = 4
