@@ -139,3 +139,17 @@ def test_released_maps_are_inherited_until_the_job_replaces_them_for_good(releas
     assert not serve(sqlite_site.config).get(question).json()["earlier_defaults"]
     monkeypatch.setenv("CODAWATCH_MAPS__SPEED_KM_S", "1.6")
     assert not serve(sqlite_site.config).get(question).json()["earlier_defaults"]
+
+
+@pytest.mark.usefixtures("released_clock")
+@pytest.mark.slow
+def test_pruning_spares_what_is_inherited_or_imported(release, sqlite_site, upgrade, serve):
+    upgrade()
+    config, client = sqlite_site.config, serve(sqlite_site.config)
+    said = codawatch("prune", "--irreplaceable", "--config", config)
+    assert said.code == 0
+    kept = {line[8:24].strip() for line in said.out.splitlines() if line.startswith("keep")}
+    assert kept >= {"dv/v", "maps", "earthquakes"}
+    stored = {one: kept for one, kept in release.answers.items() if kept and not any(w in one for w in OF_THE_SETTINGS)}
+    stored = {one: kept for one, kept in stored.items() if "recipe" not in one and "actions" not in one}
+    assert [loss for one in stored for loss in lost_of_answer(stored[one], answers.ask(one, config, client), one)] == []

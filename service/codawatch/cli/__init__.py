@@ -26,6 +26,7 @@ from codawatch.cli import (
     init,
     model,
     plot,
+    prune,
     replay,
     report,
     run,
@@ -55,6 +56,7 @@ for command in (
     report.report,
     backup.backup,
     backup.restore,
+    prune.prune,
     replay.replay,
 ):
     app.command()(command)

@@ -209,6 +209,13 @@ def _work_out(settings: Settings) -> Recipes:
     )
 
 
+def results_key(settings: Settings) -> str:
+    """Equal for two sets of settings that want the same results."""
+    recipes = recipes_of(settings)
+    selecting = (recipes.keys, recipes.event_channels.patterns, recipes.combined, settings.band_names)
+    return digest([sorted(part) for part in selecting])
+
+
 def bare_settings(preset: str = "observatory") -> Settings:
     """Those of a file that switches everything on and states nothing else."""
     stated = {"preset": preset, "volcano": {"name": "any"}, "stations": {}, "rsam": {}, "events": {}}

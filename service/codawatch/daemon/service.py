@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 from codawatch.alerts.delivery.destinations import check_destinations
 from codawatch.alerts.delivery.sender import Sender
 from codawatch.config import Settings
+from codawatch.config.recipes import results_key
 from codawatch.daemon.aside import Aside
 from codawatch.daemon.inputs import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
@@ -193,6 +194,7 @@ class Daemon:
         state = {
             "servers": to_jsonable_python(self._ingest.states()),
             "problems": [f"{job.name}: {job.problem}" for job in self._jobs if job.problem],
+            "results": results_key(self._settings),  # for `prune`
         }
         with self._database.write(LOCK_WAIT_S) as connection:
             write_note(connection, "daemon", state)

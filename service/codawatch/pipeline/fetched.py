@@ -27,6 +27,7 @@ from codawatch.pipeline.tracking import Tracker
 from codawatch.pipeline.unselected import unselected_nearby
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
+from codawatch.store.pruning.owners import pruned_and_wanted
 from codawatch.store.waveforms import index
 from codawatch.store.waveforms.index import ChannelEntry
 from codawatch.waveforms.fdsn.client import FdsnError, FdsnRefusalError
@@ -100,9 +101,10 @@ class FetchedDays:
             raise SettingsError("the metadata does not say when each channel began; give --from")
         with self._database.read() as connection:
             done = {} if refetch else index.fetched_fingerprints(connection, self._recipe)
+            pruned = pruned_and_wanted(connection, recipes_of(self._settings))
         for hour in range(start_ns // times.DAY_NS * 24, -(-max(ns for _, ns in periods_ns) // times.HOUR_NS), 24):
             if running := wanted.periods_ns(*_bounds_ns(day := times.day_of(hour))):
-                one = _Day(day, list(running), self._fingerprint(day, list(running)))
+                one = _Day(day, list(running), self._fingerprint(day, list(running), pruned))
                 if done.get(day) == one.fingerprint:
                     self.with_data.append(day)
                 else:
@@ -192,7 +194,7 @@ class FetchedDays:
             log.warning("%s; going on with the metadata that is on disk", error)
         return stored_metadata(self._settings)
 
-    def _fingerprint(self, day: date, channels: list[Channel]) -> str:
+    def _fingerprint(self, day: date, channels: list[Channel], pruned: Sequence[str]) -> str:
         metadata, stations = self.planner.metadata, self._settings.stations
         moments = [times.from_ns(_bounds_ns(day)[0] + hour * times.HOUR_NS // 2) for hour in (1, 47)]
         described = [
@@ -208,7 +210,7 @@ class FetchedDays:
         # An exclusion shows in the channels, unless a pattern had to stand in for them.
         excluded = all(map(metadata.describes, channels)) or sorted(stations.channels)
         products = [*self.planner.products, *(["locations"] if self._settings.locations else [])]
-        return digest([self._client.address, self._client.logs_in, described, excluded, products])
+        return digest([self._client.address, self._client.logs_in, described, excluded, products, *pruned])
 
     def _refuse_doubts(self, day: date, running: dict[Channel, tuple[int, int]]) -> None:
         """Before anything is fetched, since two sensors side by side would cost the station its hours."""

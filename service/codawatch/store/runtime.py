@@ -30,6 +30,10 @@ def read_note(connection: sa.Connection, key: str) -> Note | None:
     return None if row is None else Note(*row)
 
 
+def drop_note(connection: sa.Connection, key: str) -> None:
+    connection.execute(runtime.delete().where(runtime.c.key == key))
+
+
 def latest_time(connection: sa.Connection) -> datetime:
     """The clock, or the latest that it has ever shown: a step back must not put stored data in the future."""
     note = read_note(connection, "clock")

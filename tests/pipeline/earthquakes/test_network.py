@@ -313,3 +313,25 @@ def test_an_event_just_before_the_data_stops_is_served(tmp_path, live, monkeypat
     site.receive(packed(samples(), 2780, 2840))
     detect()
     assert (classes(site.config), len(exported(site.config, "events"))) == (["VT"], 6)
+
+
+@pytest.mark.slow
+def test_pruned_earthquakes_come_back_with_their_overruled_class(config):
+    def counted():
+        with Database.open(load_settings(config).database_url) as database, database.read() as connection:
+            names = ("events", "event_waveforms", "families", "family_cores", "network_events", "network_onsets")
+            return [connection.exec_driver_sql(f"SELECT count(*) FROM {name}").scalar() for name in names]
+
+    event, text = exported(config, "network-events")[0]["event"], config.read_text()
+    assert codawatch("classify", "event", event, "LP", "--config", config).code == 0
+    before, stored = classes(config), counted()
+    settings_file(config.parent, archive={"path": "sds"}, events={"window_s": 30})
+    (config.parent / "sds").rename(config.parent / "away")
+    assert "only --irreplaceable" in codawatch("prune", "--config", config).out
+    assert counted() == stored
+    (config.parent / "away").rename(config.parent / "sds")
+    assert codawatch("prune", "--config", config).code == 0
+    assert all(stored) and not any(counted())
+    config.write_text(text)
+    assert classes(filled(config)) == before
+    assert counted() == stored

@@ -16,6 +16,7 @@ from codawatch.identity import Channel
 from codawatch.pipeline.due.sensors import InUse, ambiguities, in_use
 from codawatch.pipeline.task import ChannelInput, HourTask, StationInput
 from codawatch.store.correlation import correlations, progress
+from codawatch.store.pruning.owners import pruned_and_wanted
 from codawatch.store.waveforms import index
 from codawatch.store.waveforms.index import ARCHIVE, BUFFER, ChannelEntry
 from codawatch.waveforms.hour import Piece
@@ -45,7 +46,8 @@ class Planner:
         pieces = self._pieces(connection, day, fetched)
         done = progress.fingerprints(connection, recipe, span)
         wanted = span if only is None else set(only)
-        build = cache(lambda hour: self._task(hour, pieces[hour]))
+        pruned = pruned_and_wanted(connection, recipes_of(self.settings))
+        build = cache(lambda hour: self._task(hour, pieces[hour], pruned))
         due = {hour for hour in pieces if hour in wanted and build(hour).fingerprint != done.get(hour, ("",))[0]}
         if not self.searches_later:
             unsearched = progress.searches_due(connection, search_key(self.settings))
@@ -64,7 +66,7 @@ class Planner:
     def task(self, connection: Connection, hour: int, fetched: _Files | None = None) -> HourTask | None:
         """Whether the hour is due or not. None if it has no waveforms."""
         pieces = self._pieces(connection, times.day_of(hour), fetched).get(hour)
-        return self._task(hour, pieces) if pieces else None
+        return self._task(hour, pieces, pruned_and_wanted(connection, recipes_of(self.settings))) if pieces else None
 
     def doubts(self, connection: Connection, days: Sequence[date]) -> dict[str, str]:
         """The stations at which two selected sensors record side by side, in some hour of these days."""
@@ -108,7 +110,7 @@ class Planner:
                 hours.setdefault(span.hour, {}).setdefault(span.channel, []).append((piece, identity))
         return hours
 
-    def _task(self, hour: int, pieces: _HourPieces) -> HourTask:
+    def _task(self, hour: int, pieces: _HourPieces, pruned: Sequence[str]) -> HourTask:
         middle = times.from_ns(hour * times.HOUR_NS + times.HOUR_NS // 2)
         used, stations, content = self._in_use(pieces), [], []
         skips = sorted((used.doubts | used.idle).items())
@@ -123,7 +125,7 @@ class Planner:
                 content.append([str(channel), identities, position, sensor and list(vars(sensor).values())])
             stations.append(StationInput(station, position, tuple(inputs)))
         settings, renamed = self.settings, [str(c) for one in stations for c in one.verticals if c.orientation != "Z"]
-        fingerprint = digest([content, skips, *self.products, *sorted(renamed)])
+        fingerprint = digest([content, skips, *self.products, *sorted(renamed), *pruned])
         bands, crater = tuple(entry.band for entry in settings.bands), settings.volcano.crater
         return HourTask(
             hour,

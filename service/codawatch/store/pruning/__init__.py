@@ -1,0 +1,1 @@
+"""Removing the results of settings that are no longer wanted."""
