@@ -141,6 +141,12 @@ class Series:
         return f"{self.station_a}_{self.station_b}_{self.components}_{self.band}"
 
 
+@lru_cache(maxsize=1 << 16)
+def series_named(text: str) -> Series:
+    """As `Series.parse`, for names that are read from the store again and again."""
+    return Series.parse(text)
+
+
 def listing(names: Iterable[object], limit: int = 40) -> str:
     """Sorted names for a message, cut short when there are many."""
     ordered = sorted({str(name) for name in names})

@@ -16,6 +16,7 @@ from codawatch.alerts.ownership import curves_key, is_trial, note_moved_threshol
 from codawatch.alerts.recording import Recorder
 from codawatch.alerts.rules.episodes import advance
 from codawatch.alerts.rules.magnitudes import describe_largest
+from codawatch.alerts.rules.members import Members
 from codawatch.alerts.rules.ramps import ALL_BANDS
 from codawatch.alerts.rules.signals import agreeing_stations
 from codawatch.alerts.rules.sources import Sources
@@ -46,9 +47,11 @@ _CHECKS = (_CLOCK_ALERTS, HEALTH_CHECKS, IMPLAUSIBLE_RSAM, TRIGGER_STORM)
 Locate = Callable[[str, date], str | None]
 
 
-def rehearse(connection: Connection, settings: Settings, days: Sequence[date], locate: Locate) -> Sources:
+def rehearse(
+    connection: Connection, settings: Settings, days: Sequence[date], locate: Locate, members: Members | None = None
+) -> Sources:
     """Judge without storing, before the write lock is taken. The sources keep what was slow to read and to fit."""
-    sources = Sources(connection, settings)
+    sources = Sources(connection, settings, members=members)
     # The curves of single series are too many to keep.
     for rule in (rule for rule in settings.rules if not rule.is_seismic and rule.series != EVERY_SERIES):
         with contained(connection, rule.name):  # what fails here is tried again under the lock, and reported there

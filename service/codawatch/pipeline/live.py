@@ -22,11 +22,11 @@ from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.precedence import Precedence
 from codawatch.pipeline.publish import publish, save_hour, save_search
 from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
-from codawatch.pipeline.shelf import Shelf
 from codawatch.pipeline.stations import record_stations
 from codawatch.pipeline.velocity.anchored import Anchors
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
+from codawatch.store.shelf import Shelf
 from codawatch.store.waveforms import index
 from codawatch.store.waveforms.misdated import believed_time_ns
 from codawatch.waveforms.buffer.rolling import Buffer

@@ -10,6 +10,7 @@ from codawatch.alerts.delivery.dispatch import dispatch
 from codawatch.alerts.engine import HEALTH_CHECKS, judge_days, rehearse
 from codawatch.alerts.health.guard import reported
 from codawatch.alerts.health.sight import judge_sight
+from codawatch.alerts.rules.members import Members
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of, search_key
 from codawatch.pipeline.amplitudes.intervals import save_amplitudes
@@ -18,7 +19,6 @@ from codawatch.pipeline.correlation.stacking import save_correlations, stack_due
 from codawatch.pipeline.earthquakes.triggers import save_triggers
 from codawatch.pipeline.hourly import HourResult
 from codawatch.pipeline.seismic_alerts import mark_seismic_days
-from codawatch.pipeline.shelf import NO_SHELF
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.velocity.anchored import Anchors
 from codawatch.pipeline.velocity.imported_history import update_joins
@@ -31,6 +31,7 @@ from codawatch.store.correlation import progress
 from codawatch.store.correlation.progress import Steps
 from codawatch.store.database import Database
 from codawatch.store.locations import due as location_due
+from codawatch.store.shelf import NO_SHELF
 from codawatch.store.velocity import shown
 
 
@@ -82,9 +83,10 @@ def publish(
     update_network(database, settings)
     rehearsed = None
     if live:
+        members = Members(anchors.shelf, anchors.past_of) if anchors else None
         with database.read() as connection:
             days = progress.days_due(connection, recipe, steps.alert)
-            rehearsed = rehearse(connection, settings, days, partial(largest_drop, connection, settings))
+            rehearsed = rehearse(connection, settings, days, partial(largest_drop, connection, settings), members)
     with database.write() as connection:
         shown.mark_in_force(connection, recipes_of(settings))
         days = progress.days_due(connection, recipe, steps.alert)

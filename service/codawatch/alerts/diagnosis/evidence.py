@@ -88,11 +88,10 @@ def gather_network(connection: Connection, settings: Settings, sources: Sources,
 def gather(connection: Connection, settings: Settings, sources: Sources, day: date) -> Evidence:
     first, recipe = day - timedelta(_PAST_DAYS), recipes_of(settings).hourly.key
     falls: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for line in sources.series:
-        curve = sources.curve(line, "decorrelation", first, day)
+    for curve in sources.of_series(sources.series, "decorrelation", first, day):
         if (change := curve.change(day)) is not None:
             for station in curve.stations:
-                falls[station][line.band].append(change)
+                falls[station][curve.band].append(change)
     seen = gather_network(connection, settings, sources, day)
     network = [line for line in sources.combined if line.name == NETWORK]
     curves = list(sources.curves(watches_on("dvv")[0]))

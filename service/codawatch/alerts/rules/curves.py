@@ -1,14 +1,15 @@
 """The curves that rules look at."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast, overload
 
 import numpy as np
 
-from codawatch.science.arrays import Floats, Integers
+from codawatch.science.arrays import Flags, Floats, Integers
 
 _T = TypeVar("_T")
 
@@ -32,13 +33,36 @@ class Point(NamedTuple):
     provisional: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Points(Sequence[Point]):
+    """As arrays, since most of a network's points are never looked at singly. An error is NaN where none is stated."""
+
+    days: Integers
+    values: Floats
+    errors: Floats
+    provisional: Flags
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    @overload
+    def __getitem__(self, at: int) -> Point: ...
+    @overload
+    def __getitem__(self, at: slice) -> "Points": ...
+    def __getitem__(self, at: int | slice) -> "Point | Points":
+        if isinstance(at, slice):
+            return Points(self.days[at], self.values[at], self.errors[at], self.provisional[at])
+        day, error = date.fromordinal(self.days[at]), float(self.errors[at])
+        return Point(day, float(self.values[at]), None if math.isnan(error) else error, bool(self.provisional[at]))
+
+
 @dataclass(frozen=True)
 class Curve:
     """One value a day, in order. A curve that combines series can hand over its `members` for some days."""
 
     name: str
     band: str
-    points: list[Point]
+    points: Sequence[Point]
     stations: frozenset[str] = frozenset()
     members: Callable[[date, date], Iterable["Curve"]] | None = None
     # The stations past the threshold on each day, where the curve itself knows them.
@@ -57,24 +81,31 @@ class Curve:
         return Memo()
 
     @cached_property
+    def arrays(self) -> Points:
+        if isinstance(self.points, Points):
+            return self.points
+        days, values, errors, provisional = zip(*self.points, strict=True) if self.points else [()] * 4
+        ordinals = np.array([day.toordinal() for day in days], int)
+        return Points(ordinals, np.array(values, float), np.array(errors, float), np.array(provisional, bool))
+
+    @cached_property
     def days(self) -> Integers:
-        return np.array([point.day.toordinal() for point in self.points], int)
+        return self.arrays.days
 
     @cached_property
     def values(self) -> Floats:
-        return np.array([point.value for point in self.points], float)
+        return self.arrays.values
 
     @cached_property
     def offset_errors(self) -> Floats:
         if not self.offsets:
             return np.zeros(len(self.points))
-        return np.array([self.offsets.get(point.day, 0.0) for point in self.points])
+        return np.array([self.offsets.get(day, 0.0) for day in map(date.fromordinal, self.days.tolist())])
 
     @cached_property
     def daily_errors(self) -> Floats:
         """Without the shared part; 0 where none is stated."""
-        stated = np.array([point.error or 0.0 for point in self.points])
-        daily: Floats = np.sqrt(np.maximum(stated**2 - self.offset_errors**2, 0))
+        daily: Floats = np.sqrt(np.fmax(self.arrays.errors**2 - self.offset_errors**2, 0))
         return daily
 
     def position(self, day: date) -> int:

@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from codawatch.alerts.rules.curves import Curve, Memo, Point
+from codawatch.alerts.rules.curves import Curve, Memo, Points
 from codawatch.alerts.rules.stations import BLOCK_DAYS, blocks, station_curves
 from codawatch.alerts.rules.unrest import Track, judged_with, track_bands
 from codawatch.alerts.rules.verdict import Judged, Ramp, Standard, Verdict
@@ -65,13 +65,12 @@ def _mean_curve(bands: Sequence[Curve], track: Track) -> Curve:
     def members(first: date, last: date) -> Iterator[Curve]:
         return (member for curve in bands if curve.members for member in curve.members(first, last))
 
-    trace, unfinished = track.trace, {point.day for curve in bands for point in curve.points if point.provisional}
-    days, errors = map(date.fromordinal, trace.days.tolist()), np.hypot(trace.errors, trace.offsets)
-    rows = zip(days, trace.values.tolist(), errors.tolist(), strict=True)
+    trace, unfinished = track.trace, np.concatenate([curve.days[curve.arrays.provisional] for curve in bands])
+    errors = np.hypot(trace.errors, trace.offsets)
     return Curve(
         bands[0].name.removesuffix(bands[0].band) + ALL_BANDS,
         "",
-        [Point(day, value, error or None, day in unfinished) for day, value, error in rows],
+        Points(trace.days, trace.values, np.where(errors > 0, errors, np.nan), np.isin(trace.days, unfinished)),
         bands[0].stations,
         members if any(curve.members for curve in bands) else None,
         backed=bands[0].backed,

@@ -1,15 +1,27 @@
 """Read from the store the curves that a rule names."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from itertools import groupby
 
+import numpy as np
 from sqlalchemy import Connection
 
 from codawatch import times
-from codawatch.alerts.rules.curves import Curve, Memo, Point
+from codawatch.alerts.rules.curves import Curve, Memo, Point, Points
+from codawatch.alerts.rules.members import (
+    BASELINE_CC,
+    CC,
+    DVV,
+    ERROR,
+    HAS_UNKNOWN_OFFSET,
+    IS_OPEN,
+    OFFSET_ERROR,
+    Members,
+)
 from codawatch.alerts.rules.seismic_sources import SeismicSources
 from codawatch.alerts.rules.signals import backed_by
 from codawatch.config import Settings
@@ -36,6 +48,7 @@ class Sources:
         as_first_published: bool = False,
         since: date | None = None,
         prepared: Mapping[str, list[Curve]] | None = None,
+        members: Members | None = None,
     ) -> None:
         self._connection, self._settings, self._first = connection, settings, as_first_published
         # A backtest reads history, which after an upgrade is at first the inherited one. Live rules never judge that.
@@ -45,7 +58,7 @@ class Sources:
         self._whole: dict[tuple[int, str], Curve] = {}
         self.seismic = SeismicSources(connection, settings, date.min if as_first_published else since)
         self._prepared = prepared or {}
-        self.memo = Memo()
+        self._kept, self.memo = members or Members(), Memo()
 
     def continued(self, connection: Connection) -> "Sources":
         """For the daemon, on another connection: with all that has been read, unless dv/v has changed since."""
@@ -99,11 +112,32 @@ class Sources:
         name = line.band if line.name == "network" else f"{line.name} {line.band}"
         return Curve(name, line.band, points, members=partial(self._members, line, quantity), offsets=offsets)
 
+    def of_series(self, members: Sequence[Line], quantity: str, first: date, last: date) -> Iterator[Curve]:
+        """As `curve`, for many at once and over a span that is not long."""
+        layer = DVV if quantity == "dvv" else BASELINE_CC if quantity == BASELINE_DECORRELATION else CC
+        for _, band in groupby(sorted(members, key=lambda line: line.band), lambda line: line.band):
+            for line, numbers in self._kept.read(self._connection, list(band), first, last, self._first):
+                if line.series is None or (layer == DVV and (numbers[HAS_UNKNOWN_OFFSET] == 1).any()):
+                    yield self.curve(line, quantity, first, last)
+                    continue
+                known, offsets = np.flatnonzero(np.isfinite(numbers[layer])), {}
+                days, own = first.toordinal() + known, numbers[:, known]
+                if layer == DVV:
+                    points, shared = Points(days, own[DVV], own[ERROR], own[IS_OPEN] == 1), own[OFFSET_ERROR] > 0
+                    offsets = dict(
+                        zip(
+                            map(date.fromordinal, days[shared].tolist()),
+                            own[OFFSET_ERROR, shared].tolist(),
+                            strict=True,
+                        )
+                    )
+                else:
+                    points = Points(days, 1 - own[layer], np.full(len(days), np.nan), own[IS_OPEN] == 1)
+                yield Curve(line.name, line.band, points, line.series.stations, offsets=offsets)
+
     def _members(self, line: Line, quantity: str, first: date, last: date) -> Iterator[Curve]:
-        return (
-            self.curve(member, quantity, first, last)
-            for member in lines.members_of(line, self.series, recipes_of(self._settings))
-        )
+        members = lines.members_of(line, self.series, recipes_of(self._settings))
+        return self.of_series(members, quantity, first, last)
 
     def _last_24_hours(self, line: Line) -> Curve:
         """Each day's latest value."""

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from codawatch.alerts.rules.curves import Curve, Point
+from codawatch.alerts.rules.curves import Curve, Points
 from codawatch.science.arrays import Floats
 from codawatch.science.pooling import majority
 
@@ -32,11 +32,11 @@ def station_curves(curve: Curve, first: date, last: date) -> list[Curve]:
 
 def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Iterator[Curve]:
     rows: dict[str, list[Floats]] = defaultdict(list)
-    unfinished = set[date]()
+    unfinished = np.zeros((last - first).days + 1, bool)
     for member in (member for member in members if member.points):
         row = np.full((3, (last - first).days + 1), np.nan)
         row[:, member.days - first.toordinal()] = member.values, member.daily_errors, member.offset_errors
-        unfinished.update(point.day for point in member.points if point.provisional)
+        unfinished[member.days - first.toordinal()] |= member.arrays.provisional
         for station in member.stations:
             rows[station].append(row)
     for station, own in sorted(rows.items()):
@@ -46,8 +46,7 @@ def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Ite
         middle = count[known] // 2, np.arange(len(known))
         error, offset = (np.sort(part[:, known], axis=0)[middle] for part in (errors, offsets))
         total = np.hypot(error / np.sqrt(count[known]), offset)
-        days = [date.fromordinal(first.toordinal() + place) for place in known.tolist()]
-        found = zip(days, majority(values[:, known]).tolist(), total.tolist(), strict=True)
-        points = [Point(day, value, spread or None, day in unfinished) for day, value, spread in found]
-        offset_of = {day: one for day, one in zip(days, offset.tolist(), strict=True) if one}
+        days = first.toordinal() + known
+        points = Points(days, majority(values[:, known]), np.where(total > 0, total, np.nan), unfinished[known])
+        offset_of = {date.fromordinal(days[at]): float(offset[at]) for at in np.flatnonzero(offset)}
         yield Curve(f"{station} {band}".strip(), band, points, frozenset([station]), offsets=offset_of)

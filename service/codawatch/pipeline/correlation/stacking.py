@@ -14,13 +14,13 @@ from codawatch.config.recipes import recipes_of
 from codawatch.identity import Series
 from codawatch.pipeline.correlation.pairs import BandResult
 from codawatch.pipeline.correlation.sums import Sums, day_stacks, sliding_stacks, stamps_of
-from codawatch.pipeline.shelf import NO_SHELF, Shelf
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
 from codawatch.store.correlation.progress import Steps
 from codawatch.store.correlation.series import current_series, series_ids
 from codawatch.store.database import Database
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 _SERIES_AT_ONCE = 500
 _WEAK = "weak sub-stack: too little of it is coherent with the rest of the day"

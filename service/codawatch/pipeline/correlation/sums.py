@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 from sqlalchemy import Connection
 
-from codawatch.pipeline.shelf import Shelf
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
+from codawatch.store.shelf import Shelf
 
 # For each hour that has correlations, something that changes whenever they do.
 Stamps = dict[int, Hashable]

@@ -1,13 +1,13 @@
 """Measure the series of which only the open day has changed. That is nearly every hour's work, and needs no history."""
 
 from datetime import date
+from itertools import count
 
 import numpy as np
 from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config.recipes import recipes_of
-from codawatch.pipeline.shelf import Shelf
 from codawatch.pipeline.velocity.batches import Batch, Due, Outcome
 from codawatch.pipeline.velocity.errors import widened
 from codawatch.pipeline.velocity.open_day import Anchor, alike, read_newer
@@ -17,6 +17,7 @@ from codawatch.science.arrays import Floats
 from codawatch.science.velocity.cleaning import without_lines
 from codawatch.science.velocity.flags import TREMOR_LINE
 from codawatch.store.correlation import clocks, correlations
+from codawatch.store.shelf import Shelf
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.recent import Recent
 from codawatch.store.velocity.values import Value
@@ -27,19 +28,20 @@ class Anchors:
 
     def __init__(self, shelf: Shelf) -> None:
         self.shelf = shelf
-        self._left: dict[int, tuple[Line, object]] = {}
+        self._left: dict[int, tuple[Line, int]] = {}
+        self._numbers = count(1)
 
     def keep(self, line: Line, anchor: Anchor | None) -> None:
         self._left.pop(line.id, None)
         if anchor:
             self.shelf.put(("anchor", line.id), anchor)
-            self._left[line.id] = line, object()
+            self._left[line.id] = line, next(self._numbers)
 
     def carry_on(self, line: Line) -> None:
         self._left[line.id] = line, self._left[line.id][1]
 
-    def past_of(self, line: Line) -> object | None:
-        """Something that stays the same for as long as the line's closed days do. None if that is not known."""
+    def past_of(self, line: Line) -> int | None:
+        """A number that stays the same for as long as the line's closed days do. None if that is not known."""
         left, past = self._left.get(line.id, (None, None))
         return past if left == line else None
 

@@ -13,7 +13,6 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import Recipes, recipes_of
 from codawatch.pipeline.correlation.stacking import last_24_hours
-from codawatch.pipeline.shelf import NO_SHELF
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.velocity.anchored import Anchors, measure_anchored
 from codawatch.pipeline.velocity.batches import Batch, Due, Outcome, measure, measure_in_worker
@@ -23,6 +22,7 @@ from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.correlation.series import StoredSeries, current_series, imported_series
 from codawatch.store.database import Database
+from codawatch.store.shelf import NO_SHELF
 from codawatch.store.velocity import doublets, lines, recent, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from codawatch.config.recipes import Recipe, Recipes
-from codawatch.identity import Series
+from codawatch.identity import Series, series_named
 from codawatch.store.correlation.tables import series
 from codawatch.store.recipes import save_recipe
 
@@ -39,7 +39,7 @@ def current_series(connection: sa.Connection, recipes: Recipes) -> list[StoredSe
     keys = {components: recipe.key for components, recipe in recipes.correlation.items()}
     found = []
     for row in connection.execute(sa.select(series).where(series.c.recipe.in_(set(keys.values())))):
-        one = Series.parse(row.name)
+        one = series_named(row.name)
         if recipes.wants(one) and keys[one.components] == row.recipe:
             found.append(StoredSeries(row.id, one, row.sampling_rate, row.revision))
     return sorted(found, key=lambda stored: stored.series)

@@ -10,7 +10,7 @@ from codawatch.config.recipes import (
     Recipe,
     Recipes,
 )
-from codawatch.identity import Band, Series
+from codawatch.identity import Band, Series, series_named
 from codawatch.store import tables
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.recipes import save_recipe
@@ -36,7 +36,7 @@ class Line:
 
     @property
     def series(self) -> Series | None:
-        return None if self.series_id is None else Series.parse(self.name)
+        return None if self.series_id is None else series_named(self.name)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The dv/v that changes every hour: of the last 24 hours, and of the open day."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -44,6 +45,15 @@ def read_recent(connection: sa.Connection, line_ids: Sequence[int], span: range 
     if span is not None:
         query = query.where(recent_dvv.c.hour >= span.start, recent_dvv.c.hour < span.stop)
     return list(map(Recent._make, connection.execute(query.order_by(recent_dvv.c.hour, recent_dvv.c.line_id))))
+
+
+def measured_of(
+    connection: sa.Connection, line_ids: Collection[int], first: date, last: date, as_first_published: bool
+) -> Sequence[Sequence[Any]]:
+    """For some lines: the line's id, and then the fields of `values.Measured`."""
+    numbers = (dvv.c["first_" * as_first_published + name] for name in _KEPT_AS_FIRST)
+    query = sa.select(dvv.c.line_id, dvv.c.day, *numbers, dvv.c.provisional, dvv.c.flag)
+    return connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))).all()
 
 
 def drop_recent(connection: sa.Connection, before: int) -> None:

@@ -1,0 +1,80 @@
+"""The curves of many series at once. Rules ask for months of them every hour, though only the open day has changed."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from codawatch.science.arrays import Floats
+from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
+from codawatch.store.shelf import NO_SHELF, Shelf
+from codawatch.store.velocity import recent
+from codawatch.store.velocity.lines import Line
+
+# The layers of a table. Where a line has no row for a day, all are NaN.
+DVV, ERROR, CC, BASELINE_CC, OFFSET_ERROR, IS_OPEN, HAS_UNKNOWN_OFFSET = range(7)
+_LINES_AT_ONCE = 128
+_MOST_DAYS = 400
+
+
+@dataclass(frozen=True)
+class _Table:
+    first: int
+    pasts: dict[int, Hashable]  # by line, in the order of the rows
+    numbers: Floats  # (line, layer, day)
+
+    @property
+    def last(self) -> int:
+        return self.first + int(self.numbers.shape[2]) - 1
+
+
+@dataclass(frozen=True)
+class Members:
+    """`past_of` gives something that stays the same for as long as a line's closed days do, or else None."""
+
+    shelf: Shelf = NO_SHELF
+    past_of: Callable[[Line], Hashable] = lambda _: None
+
+    def read(
+        self, connection: Connection, lines: Sequence[Line], first: date, last: date, as_first_published: bool
+    ) -> Iterator[tuple[Line, Floats]]:
+        """Each line's numbers, as (layer, day)."""
+        count = max(_LINES_AT_ONCE * _MOST_DAYS // max((last - first).days, _MOST_DAYS), 1)
+        for start in range(0, len(lines), count):
+            some = lines[start : start + count]
+            table = self._table(connection, some, first.toordinal(), last.toordinal(), as_first_published)
+            days = slice(first.toordinal() - table.first, last.toordinal() - table.first + 1)
+            yield from zip(some, table.numbers[:, :, days], strict=True)
+
+    def _table(self, connection: Connection, lines: Sequence[Line], first: int, last: int, as_first: bool) -> _Table:
+        pasts, key = {line.id: self.past_of(line) for line in lines}, ("members", lines[0].id, len(lines))
+        kept: _Table | None = self.shelf.get(key)
+        if kept and list(kept.pasts) == list(pasts) and kept.first <= first and last <= kept.last:
+            table, days = _Table(kept.first, pasts, kept.numbers), np.isfinite(kept.numbers[:, IS_OPEN]).any(axis=0)
+            same = {one for one, past in pasts.items() if past is not None and past == kept.pasts[one]}
+            # No line had a later day than this, so the open day is no earlier.
+            _fill(connection, table, same, table.first + int(np.flatnonzero(days).max(initial=0)), as_first)
+        else:
+            if kept and max(last, kept.last) - min(first, kept.first) <= _MOST_DAYS:
+                first, last = min(first, kept.first), max(last, kept.last)
+            table, same = _Table(first, pasts, np.empty((len(lines), 7, last - first + 1))), set()
+        _fill(connection, table, pasts.keys() - same, table.first, as_first)
+        if table.last - table.first <= _MOST_DAYS and any(pasts[one] is not None for one in pasts.keys() - same):
+            self.shelf.put(key, table)
+        return table
+
+
+def _fill(connection: Connection, table: _Table, ids: set[int], first: int, as_first_published: bool) -> None:
+    if not ids:
+        return
+    places = {key: place for place, key in enumerate(table.pasts)}
+    table.numbers[[places[key] for key in ids], :, first - table.first :] = np.nan
+    if rows := recent.measured_of(
+        connection, ids, date.fromordinal(first), date.fromordinal(table.last), as_first_published
+    ):
+        keys, days, *numbers, flags = zip(*rows, strict=True)
+        is_unknown = {flag: UNKNOWN_OFFSET in split(flag) for flag in set(flags)}
+        at = [places[key] for key in keys], slice(None), [day.toordinal() - table.first for day in days]
+        table.numbers[at] = np.array([*numbers, [is_unknown[flag] for flag in flags]], float).T
