@@ -36,9 +36,13 @@ def _show(state: "Status") -> None:
         print("There is no dv/v for today or yesterday.")
     if state.earlier_defaults:
         print(EARLIER_DEFAULTS)
+    for band, day in state.recomputing.items():
+        print(f"The past at {band} Hz is being measured anew; until then, its rules judge the days from {day} on.")
     last_hour = times.iso(state.last_hour) if state.last_hour else "none"
     print(f"Daemon {'running' if state.daemon_running else 'not running'}; last hour correlated: {last_hour}")
     print(f"Hours due: {state.due_hours}; notifications undelivered: {state.undelivered}")
+    if state.due_searches:
+        print(f"Hours that wait to be searched for earthquakes: {state.due_searches}")
     _table(["Failing"], [[problem] for problem in state.problems])
     _table(
         ["Alert", "Rule", "Level", "State", "Since", "What"],

@@ -9,11 +9,12 @@ import json
 import weakref
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cache, cached_property, lru_cache
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from codawatch.config.load import build_settings
 from codawatch.config.methods import Group
@@ -154,6 +155,23 @@ class Recipes:
     channels: tuple[str, ...]
     station_pairs: tuple[str, ...]
     single_station: tuple[str, ...]
+    first_days: Mapping[str, date] = field(default_factory=dict)  # of the bands whose lines are stand-ins
+
+    def standing_in(self, first_days: Mapping[str, date]) -> "Recipes":
+        """With lines that hold only the reference and the days from these on, in these bands."""
+
+        def limited(recipe: Recipe, band: object) -> Recipe:
+            day = first_days.get(str(band))
+            return Recipe(recipe.kind, recipe.values | {"first_day": day.isoformat()}) if day else recipe
+
+        return replace(
+            self,
+            velocity={key: limited(one, key[0]) for key, one in self.velocity.items()},
+            imported_velocity={key: limited(one, key[0]) for key, one in self.imported_velocity.items()},
+            joined={key: limited(one, key[0]) for key, one in self.joined.items()},
+            combined={key: limited(one, key[1]) for key, one in self.combined.items()},
+            first_days=first_days,
+        )
 
     def wants(self, series: Series) -> bool:
         """Whether a stored series is still asked for."""
@@ -175,13 +193,26 @@ class Recipes:
         return frozenset(recipe.key for recipe in self.every)
 
 
+class StandIn(Settings):
+    """The daemon's settings while it measures the past of some bands anew. No file can state them."""
+
+    first_days: dict[str, date]
+
+    @classmethod
+    def of(cls, settings: Settings, first_days: dict[str, date]) -> Self:
+        return cls.model_construct(**dict(settings), first_days=first_days)
+
+
 _WORKED_OUT: dict[int, Recipes] = {}
 
 
 def recipes_of(settings: Settings) -> Recipes:
     """Worked out once. Settings are frozen but not hashable, so they are known by their identity."""
     if (recipes := _WORKED_OUT.get(id(settings))) is None:
-        recipes = _WORKED_OUT[id(settings)] = _work_out(settings)
+        recipes = _work_out(settings)
+        if isinstance(settings, StandIn):
+            recipes = recipes.standing_in(settings.first_days)
+        _WORKED_OUT[id(settings)] = recipes
         weakref.finalize(settings, _WORKED_OUT.pop, id(settings), None)
     return recipes
 

@@ -1,12 +1,15 @@
-"""The daemon's job: find what has arrived in the buffer, and do the hours that are ready."""
+"""The daemon's job: find what has arrived in the buffer, and do the hours that are ready.
+
+A new hour and its alerts come before all else, and interrupt all else. Late data, searches for triggers, and the past
+that changed settings have outdated take turns.
+"""
 
 import logging
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from datetime import date
 from typing import TypeVar
 
 from codawatch import times
@@ -20,10 +23,14 @@ from codawatch.pipeline.due.readiness import Readiness
 from codawatch.pipeline.hourly import HourResult, correlate_hour, search_hour
 from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.precedence import Precedence
-from codawatch.pipeline.publish import publish, save_hour, save_search
+from codawatch.pipeline.publish import publish, save_hour
 from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
+from codawatch.pipeline.searches import Searches
 from codawatch.pipeline.stations import record_stations
+from codawatch.pipeline.task import HourTask
 from codawatch.pipeline.velocity.anchored import Anchors
+from codawatch.pipeline.velocity.rebuild import Rebuild
+from codawatch.pipeline.workers.pool import INLINE
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.shelf import Shelf
@@ -36,11 +43,17 @@ log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
-_GONE = "no events: the waveforms were gone before the hour was searched; a backfill takes it up"
+# Looking for a new hour costs about as much as a channel does, so long work looks only so often.
+_LOOK_EVERY_S = 1.0
+_LOOK_EVERY_SERIES = 41  # more than a batch, so that work that is interrupted has still got on
 
 
 class _Stopped(Exception):
     """The daemon is stopping, or dv/v comes first; what is unfinished stays marked as due."""
+
+
+class _Interrupted(Exception):
+    """A new hour is ready."""
 
 
 class LivePipeline:
@@ -52,9 +65,15 @@ class LivePipeline:
         self._index = FolderIndex(database, index.BUFFER, settings.buffer_dir)
         self._readiness = Readiness(settings.schedule.grace_s)
         self._anchors = Anchors(Shelf(settings.cache_dir))
+        self._searches, self._rebuild = Searches(database, settings), Rebuild(database, settings, self._anchors)
+        self._newest = -1  # a later hour is new
+        self._outdated: set[int] = set()  # the earlier hours that changed settings or metadata have made due
+        self._redone: set[int] = set()  # their searches wait until the last of them is done
+        self._ready: list[int] = []
+        self._looked_s = 0.0
         self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
         self._correlated = self.is_healed = False
-        self._resumed = self._unmapped = False
+        self._resumed = self._unmapped = self._has_published = False
         self._unpublished = True
 
     @property
@@ -63,26 +82,27 @@ class LivePipeline:
 
     def use_metadata(self, metadata: Metadata) -> None:
         """The buffer's hours that it changes are done again."""
-        self._planner, self._resumed, self._unpublished = replace(self._planner, metadata=metadata), False, True
+        self._planner, self._resumed = replace(self._planner, metadata=metadata), False
 
     def run_once(self) -> None:
-        """Work through all that is ready, oldest day first. An hour's triggers are sought when no dv/v waits."""
+        """Work through all that is ready."""
         if not self.is_healed:
             heal_store(self._database, self._settings, progress.LIVE)
             self.is_healed = True
         with suppress(_Stopped):
             try:
-                self._advance()
-                while self._search_next():
-                    self._advance()
+                while self._take_turns():
+                    pass
+            except _Stopped:
+                raise
             except Exception:
-                while self._search_next():  # a fault of dv/v must not cost the earthquakes too
+                while self._search_next(search_hour):  # a fault of dv/v must not cost the earthquakes too
                     pass
                 raise
 
     def map_once(self) -> None:
         """A month at a time, so that a long history to redo does not keep the newest map waiting."""
-        if self._unmapped and not self.precedence.is_taken:
+        if self._unmapped and not self.precedence.is_taken and not self._rebuild.bands:
             self._unmapped = False
             left = True
             try:
@@ -91,28 +111,71 @@ class LivePipeline:
             finally:
                 self._unmapped |= left
 
-    def _advance(self) -> None:
-        if (ready := self._ready_hours()) or self._unpublished:
-            with self.precedence.taken():
-                while ready:
-                    day = times.day_of(ready[0])
-                    self._correlate(day, [hour for hour in ready if hour in times.hours_of(day)])
-                    self._publish()
-                    ready = self._ready_hours()
-                if self._unpublished:
-                    self._publish()
+    def _take_turns(self) -> bool:
+        """Returns whether there was work. Late data that never ends thus holds up nothing for more than a turn."""
+        has_worked = False
+        for work in (self._take_in_late_data, lambda: self._search_next(self._search_station), self._redo_the_past):
+            self._take_in_new_hours()
+            try:
+                has_worked |= work()
+            except _Interrupted:
+                has_worked = True
+        return has_worked
 
-    def _search_next(self) -> bool:
-        with self._database.read() as connection:
-            if not (due := progress.searches_due(connection, self._search)) or self.stopping.is_set():
-                return False
-            task = self._planner.task(connection, due[0])
-        result = search_hour(task) if task else HourResult(due[0], "", skips=[["network", _GONE]])
-        with self._database.write() as connection:
-            save_search(connection, self._settings, result)
+    def _take_in_new_hours(self) -> None:
+        """Oldest day first, each with its late data. Only these hours hold back the daemon's other jobs."""
+        ready = self._look()
+        while new := [hour for hour in ready if hour > self._newest]:
+            with self.precedence.taken(), suppress(_Interrupted):
+                self._correlate([hour for hour in ready if hour // 24 == new[0] // 24], progress.LIVE)
+                self._publish()
+            ready = self._look()
+
+    def _take_in_late_data(self) -> bool:
+        """A day of it. This also publishes whatever else has changed."""
+        if late := [hour for hour in self._ready if hour <= self._newest]:
+            self._correlate([hour for hour in late if hour // 24 == late[0] // 24], progress.LIVE)
+        elif not self._unpublished:
+            return False
+        with nullcontext() if self._has_published else self.precedence.taken():
+            self._publish()
         return True
 
-    def _ready_hours(self) -> list[int]:
+    def _search_next(self, search: Callable[[HourTask], HourResult]) -> bool:
+        return not self.stopping.is_set() and self._searches.run_next(self._planner, search, self._redone)
+
+    def _search_station(self, task: HourTask) -> HourResult:
+        if self.stopping.is_set():
+            raise _Stopped
+        if time.monotonic() - self._looked_s > _LOOK_EVERY_S:
+            self._take_in_new_hours()
+        return search_hour(task)
+
+    def _redo_the_past(self) -> bool:
+        """A day of the buffer's hours, or else a piece of dv/v's history."""
+        if self._outdated:
+            day = min(self._outdated) // 24
+            self._correlate(sorted(hour for hour in self._outdated if hour // 24 == day), progress.REDO)
+            self._release_redone_days()
+        elif self._rebuild.bands and not self._unpublished:
+            self._unpublished = self._rebuild.advance(self._until_new_hour)
+        else:
+            return False
+        return True
+
+    def _release_redone_days(self) -> None:
+        """All at once, so that no new hour waits for dv/v to take in one of them after the other."""
+        if self._outdated:
+            return
+        with self._database.write() as connection:
+            for day in (days := progress.days_due(connection, self._recipe, progress.REDO.stack)):
+                progress.mark_day_due(connection, self._recipe, day, progress.LIVE.stack, progress.LIVE.alert)
+            progress.clear_days_due(connection, self._recipe, progress.REDO.stack, days)
+        self._unpublished |= bool(days)
+        self._redone.clear()
+
+    def _look(self) -> list[int]:
+        """The hours that are ready, but for the outdated ones."""
         self._refresh_index()
         if not self._resumed:
             self._resume()
@@ -120,7 +183,9 @@ class LivePipeline:
             now_ns = believed_time_ns(connection)
             due = [hour for hour in progress.hours_due(connection) if hour * times.HOUR_NS <= now_ns]
             channels = index.known_channels(connection, self._settings.stations.selection)
-        return self._readiness.ready(due, channels, time.monotonic())
+        self._looked_s = time.monotonic()
+        self._ready = self._readiness.ready(sorted(set(due) - self._outdated), channels, self._looked_s)
+        return self._ready
 
     def _refresh_index(self) -> None:
         self._readiness.touch(self._index.refresh(track=self._until_stopped), time.monotonic())
@@ -137,20 +202,35 @@ class LivePipeline:
         with self._database.read() as connection:
             days = index.days(connection, index.BUFFER)
             outdated = [task.hour for day in self._until_stopped(days) for task in planner.tasks(connection, day)]
+            self._newest = progress.newest_of_any_recipe(connection) or -1
+        self._outdated = {hour for hour in outdated if hour < self._newest}
         with self._database.write() as connection:
             progress.mark_hours_due(connection, outdated)
-        self._resumed = planner is self._planner
+            progress.mark_days_due(
+                connection, self._recipe, set(map(times.day_of, self._outdated)), progress.REDO.stack
+            )
+        self._release_redone_days()
+        self._resumed, self._has_published, self._unpublished = planner is self._planner, False, True
 
-    def _correlate(self, day: date, hours: list[int]) -> None:
-        self._unpublished = True
+    def _correlate(self, hours: list[int], steps: progress.Steps) -> None:
+        """Some hours of one day. Unless one of them is new, a new hour interrupts them."""
+        day, is_urgent = times.day_of(hours[0]), hours[-1] > self._newest
+        self._unpublished |= steps is progress.LIVE
         with self._database.read() as connection:
             tasks = self._planner.tasks(connection, day, hours)
         for task in self._until_stopped(tasks):
+            if not is_urgent and task is not tasks[0]:
+                self._give_way_to_a_new_hour()
             result = correlate_hour(replace(task, events=None))
             with self._database.write() as connection:
-                save_hour(connection, self._settings, result, progress.LIVE)
+                result.skips += self._searches.gone(connection, task)
+                save_hour(connection, self._settings, result, steps)
                 if task.events:
                     progress.mark_search_due(connection, self._search, task.hour)
+            if task.hour > self._newest:
+                self._searches.put_first(task.hour)
+            elif steps is progress.REDO:
+                self._redone.add(task.hour)
             count = sum(len(band.series) for band in result.bands)
             self._correlated |= count > 0
             log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
@@ -159,16 +239,31 @@ class LivePipeline:
             progress.mark_day_due(connection, self._recipe, day, progress.LIVE.alert)
             progress.clear_hours_due(connection, hours)
         self._readiness.forget(hours)
+        self._outdated -= set(hours)
+        self._newest = max(self._newest, hours[-1])
 
     def _publish(self) -> None:
         record_stations(self._database, self._settings, self._planner.metadata)
-        publish(self._database, self._settings, progress.LIVE, self._until_stopped, anchors=self._anchors)
+        if not self._has_published:
+            self._rebuild.begin()
+        track = self._until_stopped if self._has_published else self._until_new_hour
+        publish(self._database, self._rebuild.serving(), progress.LIVE, track, INLINE, self._anchors)
         self.advances += self._correlated
-        self._correlated = False
+        self._correlated, self._has_published = False, True
         expire_hourly_correlations(self._database, self._settings)
         self._refresh_index()  # or late records could expire unseen
         expire_buffer(self._database, self._settings, self._buffer)
         self._unpublished, self._unmapped = False, True
+
+    def _give_way_to_a_new_hour(self) -> None:
+        if any(hour > self._newest for hour in self._look()):
+            raise _Interrupted
+
+    def _until_new_hour(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
+        for number, item in enumerate(self._until_stopped(items), 1):
+            if number % _LOOK_EVERY_SERIES == 0:
+                self._give_way_to_a_new_hour()
+            yield item
 
     def _until_needed(self, items: Sequence[Item], label: str = "") -> Iterator[Item]:
         for item in self._until_stopped(items):

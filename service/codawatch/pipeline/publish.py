@@ -32,7 +32,7 @@ from codawatch.store.correlation.progress import Steps
 from codawatch.store.database import Database
 from codawatch.store.locations import due as location_due
 from codawatch.store.shelf import NO_SHELF
-from codawatch.store.velocity import shown
+from codawatch.store.velocity import shown, stand_ins
 
 
 def save_hour(connection: Connection, settings: Settings, result: HourResult, steps: Steps) -> None:
@@ -81,6 +81,8 @@ def publish(
     update_series(database, settings, not live, track, pool, anchors)
     update_joins(database, settings)
     update_network(database, settings)
+    with database.write() as connection:
+        stand_ins.end(connection, recipes_of(settings))
     rehearsed = None
     if live:
         members = Members(anchors.shelf, anchors.past_of) if anchors else None
@@ -94,7 +96,8 @@ def publish(
         mark_seismic_days(connection, settings, days, steps)  # a rule may combine them with dv/v
         progress.clear_days_due(connection, recipe, steps.alert, days)
         if live:
-            with reported(connection, HEALTH_CHECKS, live):
-                judge_sight(connection, settings)
+            if not progress.days_due(connection, recipe, progress.REDO.stack):  # else values lack, and will come
+                with reported(connection, HEALTH_CHECKS, live):
+                    judge_sight(connection, settings)
             dispatch(connection, settings)
     update_seasons(database, settings)

@@ -22,7 +22,7 @@ def expire_hourly_correlations(database: Database, settings: Settings) -> None:
             recent.drop_recent(connection, before=newest - _RECENT_KEPT_HOURS)
             unstacked = [
                 day
-                for steps in (progress.LIVE, progress.BACKFILL)
+                for steps in (progress.LIVE, progress.REDO, progress.BACKFILL)
                 for day in progress.days_due(connection, None, steps.stack)
             ]
             correlations.drop_hours(connection, before, [hour for day in unstacked for hour in times.hours_of(day)])

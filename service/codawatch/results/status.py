@@ -10,7 +10,7 @@ from codawatch import times
 from codawatch.alerts.health.technical import BLIND_RULE, FAILING_RULE
 from codawatch.alerts.rules.standing import RuleStanding, read_standing
 from codawatch.config import Settings
-from codawatch.config.recipes import NETWORK, recipes_of
+from codawatch.config.recipes import NETWORK, recipes_of, search_key
 from codawatch.results.alerts import AlertRow, alert_rows
 from codawatch.results.correlation.skips import skip_rows
 from codawatch.results.maps.depths import read_depths
@@ -18,7 +18,7 @@ from codawatch.store import runtime
 from codawatch.store.alerts import outbox
 from codawatch.store.alerts.episodes import OPEN, PENDING, VOLCANIC, find_episodes
 from codawatch.store.correlation import progress
-from codawatch.store.velocity import lines, recent, shown, values
+from codawatch.store.velocity import lines, recent, shown, stand_ins, values
 from codawatch.store.waveforms import index
 
 Level = Literal["normal", "watch", "warning", "no_data"]
@@ -100,6 +100,11 @@ class Status(BaseModel):
     daemon_running: bool
     last_hour: dt.datetime | None = Field(description="The start of the newest hour that is correlated")
     due_hours: int
+    due_searches: int = Field(0, description="Hours that have their dv/v, and wait to be searched for earthquakes")
+    recomputing: dict[str, dt.date] = Field(
+        {},
+        description="The bands whose past is being measured anew, and the day from which their rules judge meanwhile",
+    )
     undelivered: int = Field(description="Notifications that wait in the outbox")
     skipped: list[SkipSummary] = Field(description="Within the last 24 hours of data")
     problems: list[str] = Field(description="Jobs that are failing")
@@ -149,6 +154,8 @@ def build_status(connection: Connection, settings: Settings) -> Status:
         daemon_running=daemon is not None,
         last_hour=None if newest_hour is None else times.hour_start(newest_hour),
         due_hours=len(progress.hours_due(connection)),
+        due_searches=len(progress.searches_due(connection, search_key(settings))),
+        recomputing=stand_ins.first_days(connection, recipes_of(settings)),
         undelivered=len(outbox.waiting(connection)),
         skipped=_skipped(connection, settings, progress.done_span(connection, recipe)[-24:]),
         problems=daemon["problems"] if daemon else [],
@@ -183,6 +190,11 @@ def _why_blind(settings: Settings, standings: list[RuleStanding], alerts: list[A
 
 def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]) -> list[BandStatus]:
     network = {line.band: line for line in shown.network_lines(connection, recipes_of(settings))}
+    if (serving := stand_ins.serving(connection, recipes_of(settings))).first_days:  # newer than an inherited line
+        measured = (
+            line for line in lines.combined_lines(connection, serving) if line.name == NETWORK and line.revision
+        )
+        network |= {line.band: line for line in measured if line.band in serving.first_days}
     hour = progress.newest_hour(connection, recipes_of(settings).hourly.key) or 0
     last_24h = recent.read_recent(connection, [line.id for line in network.values()], range(hour, hour + 1))
     found = []

@@ -57,6 +57,8 @@ def _of_store(status: Status) -> Iterator[Metric]:
         "data_age_seconds", "From the last sample to now", "channel", {c.channel: c.age_s for c in status.channels}
     )
     yield _gauge("due_hours", "Hours that wait to be correlated", status.due_hours)
+    yield _gauge("due_searches", "Hours that wait to be searched for earthquakes", status.due_searches)
+    yield _gauge("recomputing_bands", "Bands whose past is being measured anew", len(status.recomputing))
     yield _gauge("outbox_waiting", "Messages that wait to be delivered", status.undelivered)
     if status.last_hour:
         yield _gauge("last_hour_timestamp_seconds", "Start of the newest correlated hour", status.last_hour.timestamp())

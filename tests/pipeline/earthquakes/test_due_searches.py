@@ -58,6 +58,15 @@ def test_an_hour_whose_waveforms_are_gone_says_so_and_is_not_done(waiting):
     assert any(reason.startswith("no events: the waveforms were gone") for _, reason in report(waiting).skips)
 
 
+def test_a_channel_whose_files_are_gone_has_a_reason_of_its_own(waiting):
+    name = next(one for one in report(waiting).channels if one.endswith("Z"))
+    for path in waiting.settings.buffer_dir.rglob(f"{name}*"):
+        path.unlink()
+    waiting.restart()
+    waiting.pipeline.run_once()
+    assert [subject for subject, reason in report(waiting).skips if "were gone" in reason] == [name]
+
+
 def test_a_backfill_with_other_settings_leaves_the_search_to_the_daemon(waiting, tmp_path, database_url):
     backfill(waiting.database, load_settings(settings_file(tmp_path, database_url)))
     waiting.pipeline.run_once()

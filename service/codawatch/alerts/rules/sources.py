@@ -30,7 +30,7 @@ from codawatch.config.recipes import recipes_of
 from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
 from codawatch.science.velocity.segments import UNKNOWN_PERCENT
 from codawatch.science.velocity.uncertainty import daily_error
-from codawatch.store.velocity import lines, recent, shown, values
+from codawatch.store.velocity import lines, recent, shown, stand_ins, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Measured
 
@@ -53,8 +53,11 @@ class Sources:
         self._connection, self._settings, self._first = connection, settings, as_first_published
         # A backtest reads history, which after an upgrade is at first the inherited one. Live rules never judge that.
         source = shown if as_first_published else lines
-        self.series: list[Line] = source.series_lines(connection, recipes_of(settings))
-        self.combined: list[Line] = source.combined_lines(connection, recipes_of(settings))
+        recipes = stand_ins.serving(connection, recipes_of(settings))
+        # A stand-in's reference lies years before the rest, and no ramp may span that gap.
+        self._first_days = {} if as_first_published else recipes.first_days
+        self.series: list[Line] = source.series_lines(connection, recipes)
+        self.combined: list[Line] = source.combined_lines(connection, recipes)
         self._whole: dict[tuple[int, str], Curve] = {}
         self.seismic = SeismicSources(connection, settings, date.min if as_first_published else since)
         self._prepared = prepared or {}
@@ -95,6 +98,7 @@ class Sources:
                 yield self._whole.get(key) or self._whole.setdefault(key, self.curve(line, rule.quantity))
 
     def curve(self, line: Line, quantity: str, first: date = date.min, last: date = date.max) -> Curve:
+        first = max(first, self._first_days.get(line.band, first))
         rows, offsets = values.read_measured(self._connection, line.id, first, last, self._first), {}
         if quantity == "dvv":
             rows = list(_without_levelled_steps(rows))

@@ -1,7 +1,7 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -54,10 +54,45 @@ def update_series(
             return
 
 
+def measure_a_batch(database: Database, settings: Settings, wanted: Callable[[Due], bool], anchors: Anchors) -> bool:
+    """Of the series that are due and `wanted`. Returns whether there was any."""
+    for batch in _Survey(database, settings, False, anchors, wanted).batches(untracked, deque()):
+        _save_batch(database, batch, measure(database, batch), anchors)
+        return True
+    return False
+
+
+def every_series(connection: Connection, settings: Settings, with_staged: bool) -> list[Due]:
+    """Whether due or not. Each is given its line if it has none."""
+    recipes = recipes_of(settings)
+    series, stations = current_series(connection, recipes), index.known_stations(connection)
+    staged = correlations.staged_series(connection) if with_staged else set()
+    imported = imported_series(connection, recipes)
+    series += imported
+    _add_lines(connection, recipes, series)
+    known = {}
+    if imported:
+        lines.add_joined_lines(connection, recipes, imported)
+        known = {line.series_id: line for line in lines.imported_lines(connection, recipes)}
+    known |= {line.series_id: line for line in lines.own_lines(connection, recipes)}
+    joined = {one.series for one in imported}
+    return [
+        Due(one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged, one.series in joined)
+        for one in series
+    ]
+
+
 class _Survey:
     """What is due at one moment."""
 
-    def __init__(self, database: Database, settings: Settings, with_staged: bool, anchors: Anchors) -> None:
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        with_staged: bool,
+        anchors: Anchors,
+        wanted: Callable[[Due], bool] | None = None,
+    ) -> None:
         recipes = recipes_of(settings)
         self._database, self._settings, self._recipe = database, settings, recipes.hourly.key
         self._anchors, self._band, self._stacks = anchors, "", dict[int, DayStack]()
@@ -65,25 +100,10 @@ class _Survey:
             self._newest_hour = progress.newest_hour(connection, self._recipe)
             self._open_day = progress.open_day(connection, self._recipe)
             self._days = correlations.longest_history(connection)
-            series, stations = current_series(connection, recipes), index.known_stations(connection)
-            staged = correlations.staged_series(connection) if with_staged else set()
-            imported = imported_series(connection, recipes)
-            series += imported
-            _add_lines(connection, recipes, series)
-            known = {}
-            if imported:
-                lines.add_joined_lines(connection, recipes, imported)
-                known = {line.series_id: line for line in lines.imported_lines(connection, recipes)}
-                self._days = max(self._days, len(correlations.day_entries(connection, imported[0].id)))
-            known |= {line.series_id: line for line in lines.own_lines(connection, recipes)}
-        joined = {one.series for one in imported}
-        every = (
-            Due(
-                one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged, one.series in joined
-            )
-            for one in series
-        )
-        self._due = sorted(filter(self._is_due, every), key=lambda due: due.stored.series.band)
+            every = every_series(connection, settings, with_staged)
+            if imported := next((due.stored for due in every if due.stored.imported), None):
+                self._days = max(self._days, len(correlations.day_entries(connection, imported.id)))
+        self._due = sorted(filter(wanted, filter(self._is_due, every)), key=lambda due: due.stored.series.band)
 
     def _is_due(self, due: Due) -> bool:
         line = due.line

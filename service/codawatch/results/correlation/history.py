@@ -1,7 +1,7 @@
 """A series' daily correlations, read from the store only as far as they are needed."""
 
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 from sqlalchemy import Connection
@@ -12,6 +12,7 @@ from codawatch.results.correlation.clock_errors import Faults, corrected, pair_f
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.noise.stack import weighted_stack
 from codawatch.store.correlation import clocks, correlations
+from codawatch.store.correlation.correlations import DayEntry
 from codawatch.store.correlation.series import StoredSeries
 
 # Given single days and their positions, the same days as they are to be stacked.
@@ -37,6 +38,8 @@ class History:
         self._faults = faults if settings.dvv.correct_clocks and correctable else {}
         self._stack_days = settings.dvv.stack_days
         self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
+        if first_day := recipes_of(settings).first_days.get(str(stored.series.band)):
+            self.entries = _of_a_stand_in(self.entries, settings, first_day)
         self.days = np.array([entry.day.toordinal() for entry in self.entries], int)
         self._weights = np.array([entry.weight for entry in self.entries])
         self._hours = np.array([entry.hours for entry in self.entries], int)
@@ -83,3 +86,11 @@ class History:
         rows = correlations.day_amplitudes(self._connection, self._series_id, days)
         rows = corrected(rows, days, self._stored.series, self._stored.sampling_rate, self._faults)
         return clean(rows, np.asarray(positions)) if clean else rows
+
+
+def _of_a_stand_in(entries: list[DayEntry], settings: Settings, first_day: date) -> list[DayEntry]:
+    """The days that give the curve its zero, and the recent ones."""
+    options, first = settings.dvv, entries[0].day if entries else date.min
+    spans = [(first, first + timedelta(options.reference_days - 1)), (first_day, date.max)]
+    spans += [*options.periods, *filter(None, [options.zero_period])]
+    return [entry for entry in entries if any(start <= entry.day <= end for start, end in spans)]

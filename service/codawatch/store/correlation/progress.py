@@ -22,6 +22,8 @@ class Steps:
 
 
 LIVE = Steps("stack", "clock", "announce")
+# For hours that the daemon does again under changed settings. Their days are stacked when all have been done.
+REDO = Steps("stack later", LIVE.clock, LIVE.alert)
 BACKFILL = Steps("backfill stack", "backfill clock", "record")
 
 
@@ -110,6 +112,11 @@ def newest_hour(connection: sa.Connection, recipe: str, correlated: bool = True)
     if correlated:
         query = query.where(hours.c.series_count > 0)
     newest: int | None = connection.scalar(query.order_by(hours.c.hour.desc()).limit(1))
+    return newest
+
+
+def newest_of_any_recipe(connection: sa.Connection) -> int | None:
+    newest: int | None = connection.scalar(sa.select(sa.func.max(hours.c.hour)))
     return newest
 
 

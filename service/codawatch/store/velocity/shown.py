@@ -1,4 +1,4 @@
-"""The lines that readers see: those of the settings, or inherited ones until these have values."""
+"""The lines that readers see: those of the settings or their stand-ins, or inherited ones until these have values."""
 
 from datetime import date
 
@@ -6,12 +6,12 @@ import sqlalchemy as sa
 
 from codawatch.config.recipes import NETWORK, Recipes
 from codawatch.store.recipes import inherited_recipes
-from codawatch.store.velocity import lines, tables, values
+from codawatch.store.velocity import lines, stand_ins, tables, values
 from codawatch.store.velocity.lines import Line
 
 
 def series_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
-    current = lines.series_lines(connection, recipes)
+    current = lines.series_lines(connection, stand_ins.serving(connection, recipes))
     if not (inherited := [line for line in inherited_lines(connection, recipes) if line.series_id is not None]):
         return current
     return sorted({line.name: line for line in current + inherited}.values(), key=lambda line: line.name)
@@ -19,7 +19,9 @@ def series_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
 
 def combined_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
     """In the order of the settings."""
-    every = lines.combined_lines(connection, recipes) + inherited_lines(connection, recipes)
+    every = lines.combined_lines(connection, stand_ins.serving(connection, recipes)) + inherited_lines(
+        connection, recipes
+    )
     found = {(line.name, line.band): line for line in every}
     return [found[key] for key in recipes.combined if key in found]
 
@@ -38,17 +40,18 @@ def inherited_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
 
 
 def mark_in_force(connection: sa.Connection, recipes: Recipes) -> None:
-    """Show the lines of these recipes, to SQL readers too. An inherited line gives way only to one with values."""
+    """Show these recipes' lines, to SQL readers too. An inherited line gives way only to a whole one with values."""
     current = lines.series_lines(connection, recipes) + lines.combined_lines(connection, recipes)
     chosen = {(line.name, line.band): line.id for line in current}
     for line in inherited_lines(connection, recipes):
-        replacement = chosen.get((line.name, line.band))
+        replacement = None if line.band in recipes.first_days else chosen.get((line.name, line.band))
         if _has_values(connection, line.id) and not (replacement and _has_values(connection, replacement)):
             chosen[line.name, line.band] = line.id
     ids = set(chosen.values())
-    for line in lines.lines_of(connection):
-        if line.in_force != (line.id in ids):
-            lines.update_line(connection, line, in_force=line.id in ids)
+    table = tables.lines
+    if changed := ids ^ set(connection.scalars(sa.select(table.c.id).where(table.c.in_force))):
+        rows = [{"key": key, "in_force": key in ids} for key in sorted(changed)]
+        connection.execute(table.update().where(table.c.id == sa.bindparam("key")), rows)
 
 
 def _has_values(connection: sa.Connection, line_id: int) -> bool:

@@ -1,0 +1,173 @@
+"""What the daemon does first. Each test notes the order of events, and none looks at a clock."""
+
+import json
+from functools import cache
+
+import pytest
+from codawatch.pipeline import live as pipeline
+from codawatch.pipeline.velocity import rebuild, series
+from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
+from codawatch.waveforms.metadata.files import read_metadata
+
+from tests.support.processes import codawatch
+from tests.support.sites import HOUR, STATIONS, day, records, volcano, with_history, write_settings, write_stations
+
+PAST = 24
+NOW = HOUR + 24 * PAST
+PAIR = STATIONS[:2]
+CHANGES = [0] * PAST + [-0.4]
+BAND = {"hz": [1, 3], "coda_s": [5, 40]}
+USUAL = {
+    "correlation": {"min_hours": 1, "single_station": []},
+    "dvv": {"reference": "none", "reference_days": 3},
+    "schedule": {"grace_s": 0},
+    "alerts": [{"name": "drop", "below": -0.2}],
+}
+
+
+@cache
+def hour(number):
+    return {
+        key: one
+        for key, one in records(volcano(CHANGES, PAIR, noise=0.3), [number]).items()
+        if key[1].orientation == "Z"
+    }
+
+
+def settings_file(folder, **changes):
+    return write_settings(folder, **USUAL | {"stations": {"metadata": write_stations(folder, PAIR)}} | changes)
+
+
+def append(site, found):
+    for record in (record for packed in found.values() for record in packed):
+        site.buffer.append(record)
+    site.buffer.flush()
+
+
+def status(site):
+    return json.loads(codawatch("status", "--json", "--config", site.config).out)
+
+
+@pytest.fixture
+def note(monkeypatch):
+    """Notes each call of a function once it has returned, as `say` puts it."""
+
+    def note(module, name, say):
+        real = getattr(module, name)
+
+        def noted(*arguments, **options):
+            result = real(*arguments, **options)
+            note.events.append(say(*arguments))
+            return result
+
+        monkeypatch.setattr(module, name, noted)
+
+    note.events = []
+    note(pipeline, "correlate_hour", lambda task: task.hour - NOW)
+    note(pipeline, "search_hour", lambda task: f"search {task.hour - NOW}" * (task.stations[0].station == "XX.A."))
+    return note
+
+
+@pytest.mark.parametrize("change", ["bands", "correlation", "events", "metadata"])
+def test_new_hours_come_before_the_buffer_is_done_again(tmp_path, live, note, change):
+    site = live(settings_file(tmp_path))
+    site.receive(hour(NOW - 2) | hour(NOW - 1) | hour(NOW))
+    if change == "metadata":
+        path = tmp_path / "stations.csv"
+        path.write_text("network,station,latitude,longitude,elevation\nXX,A,1,1,0\nXX,B,1,1.01,0\n")
+        site.pipeline.use_metadata(read_metadata(path, tmp_path))
+    else:
+        changed = {
+            "bands": [BAND, {"hz": [0.3, 1]}],
+            "correlation": USUAL["correlation"] | {"normalization": "one_bit"},
+            "events": {"channels": ["XX.A..BHZ"]},
+        }
+        site = live(settings_file(tmp_path, **{change: changed[change]}))
+
+    def arrive(_, __, result, ___):
+        if result.hour == NOW - 2:
+            append(site, hour(NOW + 2))
+
+    note(pipeline, "publish", lambda *_: "publish")
+    note(pipeline, "save_hour", arrive)
+    note.events.clear()
+    site.receive(hour(NOW + 1))
+    order = [event for event in note.events if isinstance(event, int) or event == "publish"]
+    assert order == [0, 1, "publish", -2, 2, "publish", -1, "publish"]
+    if change == "events":
+        searches = [event for event in note.events if event in ("publish", "search 1", "search -2", -1)]
+        assert searches == ["publish", "search 1", "publish", -1, "publish", "search -2"]
+    assert (status(site)["due_hours"], status(site)["due_searches"]) == (0, 0)
+
+
+@pytest.mark.parametrize("change", ["settings", "release"])
+@pytest.mark.slow
+def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path, live, note, monkeypatch, change):
+    monkeypatch.setattr(rebuild, "STAND_IN_DAYS", 5)
+    with monkeypatch.context() as earlier:
+        if change == "release":
+            earlier.setattr("codawatch.config.recipes._VELOCITY_REVISION", 1)
+        with_history(settings_file(tmp_path), CHANGES[:PAST], stations=PAIR)
+    changes = {"dvv": USUAL["dvv"] | {"sides": "folded"}} if change == "settings" else {}
+    site, seen = live(settings_file(tmp_path, **changes)), []
+
+    def measured(_, batch):
+        if hasattr(batch.settings, "first_days"):
+            return "stand-in"
+        if not seen:
+            seen.append(status(site))
+            append(site, hour(NOW + 1))
+        return "past"
+
+    def published(*_):
+        with site.database.read() as connection:
+            return f"{len(find_episodes(connection, kind=VOLCANIC))} alert"
+
+    note(series, "measure", measured)
+    note(pipeline, "publish", published)
+    site.receive(hour(NOW))
+    assert note.events[:6] == [0, "stand-in", "1 alert", "past", 1, "1 alert"]
+    assert seen[0]["recomputing"] == {"1-3": str(day(PAST - 5))}
+    assert (seen[0]["level"], seen[0]["bands"][0]["date"]) == ("warning", str(day(PAST)))
+    assert seen[0]["bands"][0]["dvv_percent"] == pytest.approx(-0.4, abs=0.05)
+    after = status(site)
+    assert (after["recomputing"], after["technical_alerts"], len(after["alerts"])) == ({}, [], 1)
+    assert len(codawatch("export", "dvv", "--series", "network", "--config", site.config).rows) == PAST + 1
+
+
+def test_late_data_that_never_ends_starves_no_search_and_holds_back_no_other_job(tmp_path, live, note):
+    site = live(settings_file(tmp_path, events={"channels": ["XX.A..BHZ"]}))
+    late = [{key: [record]} for key, packed in hour(NOW - 2).items() for record in packed[:3]][:3]
+    held = []
+
+    def arrive(*_):
+        held.append(site.pipeline.precedence.is_taken)
+        if late:
+            append(site, late.pop(0))
+        return "publish"
+
+    note(pipeline, "publish", arrive)
+    site.receive(hour(NOW) | hour(NOW + 1))
+    order = [event for event in note.events if event != ""]
+    assert order[:9] == [0, 1, "publish", -2, "publish", "search 0", -2, "publish", "search 1"]
+    assert held == [True, False, False, False]
+
+
+def test_an_hour_from_anchors_is_the_hour_from_the_whole_history(tmp_path, live, note):
+    """One daemon runs on, and the other starts afresh for its last hour."""
+    exports = []
+    for name in ("on", "afresh"):
+        with_history(config := settings_file(tmp_path / name, alerts=[]), CHANGES[:PAST], PAST - 6, stations=PAIR)
+        site = live(config)
+        site.receive(hour(NOW))
+        site.receive(hour(NOW + 1))
+        if name == "afresh":
+            site.restart()
+        else:
+            note(series, "measure", lambda *_: "history")
+        site.receive(hour(NOW + 2))
+        assert ("history" in note.events) == (name == "afresh")
+        rows = codawatch("export", "dvv", "--config", config).rows
+        exports.append([[row | {"first_published_at": ""} for row in rows], status(site)["bands"]])
+    assert exports[0] == exports[1]
+    assert exports[0][1][0]["last_24h_dvv_percent"] == pytest.approx(-0.4, abs=0.05)
