@@ -11,6 +11,7 @@ from codawatch.pipeline import hourly
 from codawatch.pipeline.amplitudes.intervals import measure_amplitudes
 from codawatch.pipeline.earthquakes.triggers import detect_triggers
 from codawatch.pipeline.task import ChannelInput, HourTask
+from codawatch.results.maps import kernels
 from codawatch.store.alerts import outbox
 from codawatch.store.correlation import series
 from codawatch.store.earthquakes import counts, streams
@@ -71,3 +72,7 @@ def observe(data: ChannelHour, one: ChannelInput, task: HourTask, result: hourly
             result.triggers.append(found := detect_triggers(data, task.hour, task.events))
             if found.warning:
                 result.skip(one.channel, found.warning)
+
+
+def cached_kernels(folder: Any, grid: Any, medium: Any, paths: Any) -> Any:
+    return kernels.cached_kernels(folder, grid, medium.speed_km_s, [medium.mean_free_path_km], paths)[0]

@@ -118,6 +118,7 @@ MOVED = {
     "store.event_queue": "store.earthquakes.queue",
     "store.event_records": "store.earthquakes.records",
     "store.event_streams": "store.earthquakes.streams config.recipes",
+    "exchange.maps.kernels:cached_kernels": "deprecated.adapters",
     "store.event_streams:current_streams": "deprecated.adapters",
     "store.event_streams:stream_numbers": "deprecated.adapters",
     "store.events": "store.earthquakes.counts",

@@ -69,7 +69,7 @@ def test_noise_alone_stays_within_the_error(config, quantity):
 
 
 def test_any_period_against_any_other_and_kernels_are_made_once(config):
-    with mock.patch.object(kernels, "kernel", side_effect=AssertionError):
+    with mock.patch.object(kernels, "kernels", side_effect=AssertionError):
         places, values, *_ = cells(config, day(0), "--to", day(5), "--baseline-from", DROP)
     assert np.linalg.norm(places[values.argmax()] - PLACE) < 2  # backwards in time, the rock speeds up
 

@@ -14,7 +14,6 @@ from codawatch.science.arrays import Floats, Integers
 from codawatch.science.imaging.bayes import Image, Inverter
 from codawatch.science.imaging.ensemble import Observed, Posterior, average_models
 from codawatch.science.imaging.paths import patch_widths_km, path_summary, ray_shares
-from codawatch.science.imaging.transport import Medium
 
 # For the mask alone, the kernels count as right to this share.
 USUAL_MODEL_ERROR = 0.1
@@ -79,13 +78,11 @@ class Inversion:
         return Observed(values, errors, designs, np.where(is_mean, 1, _TREND_ERROR_SHARE))
 
     @cached_property
-    def _kernels(self) -> list[Floats]:
+    def _kernels(self) -> Floats:
         """For the ground of the settings, and for one that scatters more."""
         options, paths = self.settings.maps, [(member.ends, lapse_s) for member, lapse_s in self.windows]
         # With over 500 scatterings on the way, the kernel's exponentials would underflow.
         least_km = min(options.speed_km_s * max(lapse_s for _, lapse_s in paths) / 500, options.mean_free_path_km)
         shorter_km = max(options.mean_free_path_km / _STRONGER_SCATTERING, least_km)
-        return [
-            cached_kernels(self.settings.cache_dir, self.layout.grid, Medium(options.speed_km_s, free_km), paths)
-            for free_km in (options.mean_free_path_km, shorter_km)
-        ]
+        free_km = [options.mean_free_path_km, shorter_km]
+        return cached_kernels(self.settings.cache_dir, self.layout.grid, options.speed_km_s, free_km, paths)

@@ -5,6 +5,7 @@ make a smooth random field. It also names a kind of kernel, the patches' width a
 are. All are linear and Gaussian, so each has its evidence in closed form.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,18 +78,20 @@ class _Patches:
     scale: float  # the spread of heights that gives a field of variance 1
 
     @classmethod
-    def of(cls, grid: Grid, design: Floats, width_km: float, blur_km: float) -> "_Patches":
+    def of(cls, grid: Grid, cells: Floats, outside: Floats, width_km: float, blur_km: float) -> list["_Patches"]:
+        """For each kind of kernel, from the two parts of its design."""
         stride = max(int(width_km / 3 / grid.cell_km), 1)
         offsets_km = [
             (np.arange(count)[:, None] - np.arange((count - 1) % stride / 2, count, stride)) * grid.cell_km
             for count in (grid.rows, grid.columns)
         ]
         north, east = (np.exp(-0.5 * (km / width_km) ** 2) for km in offsets_km)
-        responses = north.T @ design[:, :-1].reshape(-1, grid.rows, grid.columns) @ east
+        by_column = cells.reshape(-1, grid.columns) @ east
+        responses = (north.T @ by_column.reshape(-1, grid.rows, east.shape[1])).reshape(*outside.shape, -1)
         scale = float(((north**2).sum(axis=1).max() * (east**2).sum(axis=1).max()) ** -0.5)
         shown_km = np.hypot(width_km, blur_km)
         north, east = (np.exp(-0.5 * (km / shown_km) ** 2) * width_km / shown_km for km in offsets_km)
-        return cls(north, east, responses.reshape(len(design), -1), design[:, -1], scale)
+        return [cls(north, east, its, beyond, scale) for its, beyond in zip(responses, outside, strict=True)]
 
     @cached_property
     def field(self) -> Floats:
@@ -97,7 +100,7 @@ class _Patches:
 
     @cached_property
     def covariance(self) -> Floats:
-        return self.field @ self.field.T
+        return self.responses @ self.responses.T * self.scale**2 + np.outer(self.outside, self.outside)
 
     def cells(self, heights: Floats) -> Floats:
         """The maps for rows of heights."""
@@ -113,36 +116,48 @@ def average_models(
     Maps are blurred by 1.5 times the least of the rising `widths_km`. The data tell a narrow patch's volume
     but hardly its height, so without that its lowest cell would be a guess, and often far too low.
     """
-    strengths, bases, evidences = usual_strength * _STRENGTHS, [], []
-    by_width = _log_prior(widths_km / usual_width_km) - np.log(len(observed.designs))
-    by_strength = _log_prior(_STRENGTHS)[:, None]
-    for design in observed.designs:
-        for width_km, prior in zip(widths_km, by_width, strict=True):
-            bases.append(patches := _Patches.of(grid, design, width_km, _BLUR * widths_km[0]))
-            one = _one_patch(observed, patches.responses, strengths) + np.log(_ODDS[1] / patches.responses.shape[1])
-            field = _field(observed, patches.covariance, strengths) + np.log(_ODDS[2])
-            evidences.append(np.concatenate([one, field[..., None]], axis=-1) + prior + by_strength)
-    # No patch is a patch of no strength.
-    evidences.append(_one_patch(observed, bases[0].responses[:, :1], np.zeros(1)) + np.log(_ODDS[0]))
-    every = np.concatenate([one.ravel() for one in evidences], dtype=np.float32)
-    likely = np.flatnonzero(every > every.max() - 25)  # the others weigh nothing, and are most
-    weights = np.exp(every[likely] - every.max(), dtype=float)
+    strengths, designs = usual_strength * _STRENGTHS, np.array(observed.designs)
+    cells, outside = designs[..., :-1].copy(), designs[..., -1]
+    by_width = [_Patches.of(grid, cells, outside, width_km, _BLUR * widths_km[0]) for width_km in widths_km]
+    bases = [patches for of_a_design in zip(*by_width, strict=True) for patches in of_a_design]
+    priors = np.tile(_log_prior(widths_km / usual_width_km) - np.log(len(designs)), len(designs))
+    plain, level_variances = _no_patch(observed)
+    singles, shares = zip(
+        *(_one_patch(observed, one.responses, strengths, level_variances) for one in bases), strict=True
+    )
+    one_patch = np.array(singles) + plain[..., None] + np.log(_ODDS[1])
+    field = _fields(observed, [one.covariance for one in bases], strengths) + np.log(_ODDS[2])
+    # As (basis, model error, level, strength, one patch or a field). Where one patch lies is drawn afterwards.
+    evidence = (
+        np.stack([one_patch, field], axis=-1) + np.add.outer(priors, _log_prior(_STRENGTHS))[:, None, None, :, None]
+    )
+    every = np.append(evidence, plain + np.log(_ODDS[0]))
+    weights = np.exp(every - every.max())
     weights /= weights.sum()
-    starts = np.cumsum([0, *(one.size for one in evidences)])
-    picked = likely[np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)]
+    reached, quantiles = np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS
+    picked = np.searchsorted(reached, quantiles)
+    counts = Counter[tuple[int, int, int, int, float]]()
+    for index, within in zip(
+        picked.tolist(), (1 - (reached[picked] - quantiles) / weights[picked]).tolist(), strict=True
+    ):
+        if index >= evidence.size:  # no patch is a patch of no strength
+            counts[0, 0, *divmod(index - evidence.size, len(_LEVELS)), 0.0] += 1
+            continue
+        basis, error, level, strength, is_field = map(int, np.unravel_index(index, evidence.shape))
+        places = np.cumsum(shares[basis][error, level, strength], dtype=float)
+        centre = len(places) if is_field else int(np.searchsorted(places[:-1], within * places[-1]))
+        counts[basis, centre, error, level, float(strengths[strength])] += 1
     random, mean, draws = np.random.default_rng(0), np.zeros(grid.size), []
-    for index, count in zip(*np.unique(picked, return_counts=True), strict=True):
-        block = int(np.searchsorted(starts, index, "right")) - 1
-        error, level, strength, centre = np.unravel_index(index - starts[block], evidences[block].shape)
-        patches, size = (bases[block], float(strengths[strength])) if block < len(bases) else (bases[0], 0.0)
-        maps = _maps(observed, patches, int(centre), size, int(error), int(level), count, random)
+    for (basis, centre, error, level, size), count in counts.items():
+        maps = _maps(observed, bases[basis], centre, size, error, level, count, random)
         mean += maps[0] * count / _DRAWS
         draws.append(maps[1:].astype(np.float32))
-    return Posterior(mean, np.concatenate(draws), float(weights[likely >= starts[-2]].sum()), widths_km)
+    return Posterior(mean, np.concatenate(draws), float(weights[evidence.size :].sum()), widths_km)
 
 
 def _log_prior(ratios: Floats) -> Floats:
-    prior: Floats = scipy.special.log_softmax(-0.5 * (np.log(ratios) / _LOG_SPREAD) ** 2)
+    density = -0.5 * (np.log(ratios) / _LOG_SPREAD) ** 2
+    prior: Floats = density - np.logaddexp.reduce(density)
     return prior
 
 
@@ -157,28 +172,55 @@ def _with_level(observed: Observed, dd: Floats, ds: Floats, ss: Floats, log_size
     return -0.5 * (dd[:, None] - ds[:, None] ** 2 * prior / growth + np.log(growth) + log_size[:, None]), prior / growth
 
 
-def _one_patch(observed: Observed, responses: Floats, strengths: Floats) -> Floats:
-    """The log evidence, as (model error, level, strength, patch)."""
+def _no_patch(observed: Observed) -> tuple[Floats, Floats]:
+    """The log evidence and the level's variance, as (model error, level)."""
     weights, data, sums = 1 / observed.variances, observed.values, observed.sums
-    ds = weights @ (data * sums)
-    plain, level = _with_level(observed, weights @ data**2, ds, weights @ sums**2, -np.log(weights).sum(axis=1))
+    return _with_level(
+        observed, *(weights @ one for one in (data**2, data * sums, sums**2)), -np.log(weights).sum(axis=1)
+    )
+
+
+def _one_patch(observed: Observed, responses: Floats, strengths: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """What a patch anywhere adds to the log evidence, as (model error, level, strength), and each place's part."""
+    weights, data, sums = 1 / observed.variances, observed.values, observed.sums
     rs = (weights * sums @ responses)[:, None]
-    rd = (weights * data @ responses)[:, None] - rs * (level * ds[:, None])[..., None]
+    rd = (weights * data @ responses)[:, None] - rs * (level * (weights @ (data * sums))[:, None])[..., None]
     rr = np.maximum((weights @ responses**2)[:, None] - rs**2 * level[..., None], 0)
-    growth = 1 + strengths[:, None] ** 2 * rr[:, :, None]
-    evidence: Floats = 0.5 * ((strengths[:, None] * rd[:, :, None]) ** 2 / growth - np.log(growth))
-    return evidence + plain[..., None, None]
+    # A map has millions of these, so they are in single precision and made in place.
+    variances = rr.astype(np.float32)[:, :, None] + (strengths[:, None] ** -2).astype(np.float32)
+    np.reciprocal(variances, out=variances)
+    shares = variances * (rd**2 / 2).astype(np.float32)[:, :, None]
+    shares -= (best := shares.max(axis=-1, keepdims=True))
+    np.exp(np.maximum(shares, -50, out=shares), out=shares)
+    shares *= np.sqrt(variances, out=variances)
+    return best[..., 0] + np.log(shares.mean(axis=-1) / strengths), shares
 
 
-def _field(observed: Observed, covariance: Floats, strengths: Floats) -> Floats:
-    """The log evidence, as (model error, level, strength)."""
-    whiten = observed.variances**-0.5
-    powers, vectors = np.linalg.eigh(covariance * whiten[:, :, None] * whiten[:, None])
-    d, s = ((whiten * one)[:, None] @ vectors for one in (observed.values, observed.sums))
-    growth = 1 + strengths[:, None] ** 2 * np.maximum(powers, 0)[:, None]
-    log_size = np.log(growth).sum(axis=-1) + np.log(observed.variances).sum(axis=1, keepdims=True)
-    dd, ds, ss = ((product / growth).sum(axis=-1) for product in (d * d, d * s, s * s))
-    return _with_level(observed, dd, ds, ss, log_size)[0]
+def _fields(observed: Observed, covariances: Sequence[Floats], strengths: Floats) -> Floats:
+    """The log evidence, as (covariance, model error, level, strength).
+
+    Each whitened covariance C is turned tridiagonal once. For any strength s, 1 + s²·C then factors in one sweep.
+    """
+    whitens, count = observed.variances**-0.5, len(observed.values)
+    # The last two are the data and the sums, turned alike.
+    turned = np.zeros((4, count, len(whitens), len(covariances), 1))
+    for error, whiten in enumerate(whitens):
+        both, scale = np.array([observed.values, observed.sums]) * whiten, np.outer(whiten, whiten)
+        for number, covariance in enumerate(covariances):
+            its = turned[:, :, error, number, 0]
+            its[2:] = both
+            reflectors, its[0], its[1, 1:], factors, _ = scipy.linalg.lapack.dsytrd((covariance * scale).T, lower=1)
+            if count > 1:
+                its[2:, 1:] = scipy.linalg.lapack.dormqr("L", "T", reflectors[1:, :-1], factors, both[:, 1:].T, 2)[0].T
+    shape = len(whitens), len(covariances), len(strengths)
+    pivot, (d, s, dd, ds, ss, log_size) = np.ones(shape), np.zeros((6, *shape))
+    for diagonal, beside, datum, total in zip(*turned, strict=True):
+        factor = strengths**2 * beside / pivot
+        pivot = np.maximum(1 + strengths**2 * (diagonal - beside * factor), 1)
+        d, s = datum - factor * d, total - factor * s
+        dd, ds, ss, log_size = dd + d * d / pivot, ds + d * s / pivot, ss + s * s / pivot, log_size + np.log(pivot)
+    log_size += np.log(observed.variances).sum(axis=1)[:, None, None]
+    return np.moveaxis(_with_level(observed, dd, ds, ss, log_size)[0], 2, 0)
 
 
 def _maps(

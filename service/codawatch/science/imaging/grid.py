@@ -71,18 +71,19 @@ class Grid:
         return self.latitude + north_km / _KM_A_DEGREE, (longitude + 180) % 360 - 180
 
     def deposit(self, east_km: Floats, north_km: Floats, masses: Floats) -> Floats:
-        """The mass in each cell. A point is shared among the four nearest, which smooths over where points fall."""
+        """The mass in each cell. A point is shared among the four nearest, which smooths over where points fall.
+
+        `masses` may have one more axis in front, which stays.
+        """
         x = east_km.ravel() / self.cell_km + (self.columns + 1) / 2
         y = north_km.ravel() / self.cell_km + (self.rows + 1) / 2
-        near = (x > 0) & (x < self.columns + 1) & (y > 0) & (y < self.rows + 1)
-        (dx, x), (dy, y), masses = np.modf(x[near]), np.modf(y[near]), masses.ravel()[near]
-        width, total = self.columns + 2, np.zeros((self.rows + 2) * (self.columns + 2))
-        corner = (y * width + x).astype(np.intp)
-        for shift, share in (
-            (0, (1 - dx) * (1 - dy)),
-            (1, dx * (1 - dy)),
-            (width, (1 - dx) * dy),
-            (width + 1, dx * dy),
-        ):
-            total += np.bincount(corner + shift, masses * share, len(total))
-        return total.reshape(-1, width)[1:-1, 1:-1].ravel()
+        near = np.flatnonzero((x > 0) & (x < self.columns + 1) & (y > 0) & (y < self.rows + 1))
+        x, y, width, sets = x.take(near), y.take(near), self.columns + 2, masses.shape[: masses.ndim - east_km.ndim]
+        west, south = np.floor(x), np.floor(y)
+        corner, dx, dy = (south * width + west).astype(np.intp), x - west, y - south
+        totals = np.zeros((math.prod(sets), (self.rows + 2) * width))
+        for total, mass in zip(totals, masses.reshape(len(totals), -1).take(near, axis=1), strict=True):
+            for shift, in_row in ((width, upper := mass * dy), (0, mass - upper)):
+                for step, part in ((shift + 1, right := in_row * dx), (shift, in_row - right)):
+                    total[step:] += np.bincount(corner, part, len(total) - step)
+        return totals.reshape(len(totals), -1, width)[:, 1:-1, 1:-1].reshape(*sets, self.size)

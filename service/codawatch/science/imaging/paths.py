@@ -15,15 +15,18 @@ def merged_places(points_km: Floats) -> Floats:
     """The points, with those that a map cannot tell apart moved to their common middle."""
     if len(points_km) < 2:
         return points_km
-    apart_km = scipy.spatial.distance.pdist(points_km)
+    apart_km = _apart_km(points_km)[np.triu_indices(len(points_km), 1)]
+    same_km = max(_SAME_PLACE_SHARE * apart_km.max(), _SAME_PLACE_KM)
+    if apart_km.min() > same_km:  # as is usual, which spares loading SciPy's clustering
+        return points_km
     tree = scipy.cluster.hierarchy.linkage(apart_km, "complete")
-    groups = scipy.cluster.hierarchy.fcluster(tree, max(_SAME_PLACE_SHARE * apart_km.max(), _SAME_PLACE_KM), "distance")
+    groups = scipy.cluster.hierarchy.fcluster(tree, same_km, "distance")
     return np.array([points_km[groups == group].mean(axis=0) for group in groups])
 
 
 def patch_widths_km(places_km: Floats, cell_km: float) -> Floats:
     """The σ of the patches that a network can tell apart: from a third of its spacing to half its extent."""
-    apart_km = scipy.spatial.distance.squareform(scipy.spatial.distance.pdist(places_km))
+    apart_km = _apart_km(places_km)
     spacing_km = np.median(np.sort(apart_km, axis=1)[:, 1])
     least_km = max(spacing_km / 3, cell_km)
     return np.geomspace(least_km, max(apart_km.max() / 2, 2 * least_km), 7)
@@ -54,3 +57,7 @@ def path_summary(paths: Integers, lapse_s: Floats, errors: Floats) -> tuple[Floa
             spreads.append(total**-0.5)
         means += [1.0, 0.0][: len(rows) - len(means)]
     return np.array(rows), np.array(spreads), np.array(means)
+
+
+def _apart_km(points_km: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(points_km[:, None] - points_km, axis=-1))
