@@ -22,7 +22,7 @@ DAYS = 4
 STATIONS = [f"S{number:02d}" for number in range(7)]
 AS_MSNOISE = ("ZE", "ZN", "EN")  # it has no ZR or ZT of one station
 SEISMIC = ("rsam", "events")
-_MADE = ("series", "maps WHERE problem IS NULL", "network_events", "locations")
+_MADE = ("series", "maps WHERE reason IS NULL", "network_events", "locations")
 _HEADER = ["Job", "Series", "Maps", "Earthquakes", "Located", "CPU a day, s", "Times as fast", "Peak, MiB"]
 
 

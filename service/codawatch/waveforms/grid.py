@@ -77,6 +77,8 @@ def place(grid: Grid, runs: Sequence[Run], dtype: type[np.floating[Any]]) -> tup
         first, values = _copied(grid, chain) or _interpolated(grid, chain, drift)
         values = values[max(-first, 0) : max(grid.size - first, 0)]
         part = slice(max(first, 0), max(first, 0) + len(values))
+        if len(values) == grid.size and values.dtype.kind == "i" and not valid.any():  # the usual hour
+            return values.astype(dtype), ~valid
         wanted = ~valid[part]
         if values.dtype.kind == "f":
             wanted &= _finite(values)

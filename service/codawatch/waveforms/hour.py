@@ -99,7 +99,8 @@ class Found:
     channel: Channel
     start_ns: int
     end_ns: int
-    packed: bytearray = field(default_factory=bytearray)
+    packed: list[bytes] = field(default_factory=list)
+    packed_bytes: int = 0
     rows: list[Rows] = field(default_factory=list)
     sac_runs: list[Run] = field(default_factory=list)
     implausible: int = 0
@@ -122,8 +123,8 @@ class Found:
 
     def decode(self) -> tuple[list[Run], int]:
         """The runs in time order, and the number of bad records."""
-        rows = np.concatenate(self.rows) if self.rows else np.empty(0, ROW)
-        runs, failed = decode_records(bytes(self.packed), rows)
+        rows = np.concatenate(self.rows, dtype=ROW) if self.rows else np.empty(0, ROW)
+        runs, failed = decode_records(b"".join(self.packed), rows)
         runs += sorted(self.sac_runs, key=lambda run: run.samples.tobytes())
         return sorted(runs, key=lambda run: int(run.rows["start_ns"][0])), failed + self.implausible
 
@@ -140,8 +141,9 @@ class Found:
             rows = self._usable(index.rows.compress(index.rows["channel"] == index.channels.index(self.channel)))
             if len(rows):
                 parts = record_bytes(data, rows)
-                rows["offset"] = len(self.packed) + np.cumsum(rows["length"]) - rows["length"]
-                self.packed += b"".join(parts)
+                rows["offset"] = self.packed_bytes + np.cumsum(rows["length"]) - rows["length"]
+                self.packed.append(data if len(parts[0]) == len(data) else b"".join(parts))
+                self.packed_bytes += len(self.packed[-1])
                 self.rows.append(rows)
 
     def _read_sac(self, file: BinaryIO, header: SacHeader) -> None:

@@ -30,7 +30,7 @@ class HourRecords:
         found = Found(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS)
         for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
             found.read(piece)
-        self._packed, self._sac_runs = bytes(found.packed), found.sac_runs
+        self._packed, self._sac_runs = b"".join(found.packed), found.sac_runs
         self._rows = np.concatenate(found.rows) if found.rows else np.empty(0, ROW)
 
     def runs(self, start_ns: int, end_ns: int) -> list[Run]:

@@ -8,6 +8,7 @@ from codawatch.science.arrays import Floats, ramp
 
 _BLOCK = 200
 _STEPS = np.array([np.ones(_BLOCK), np.arange(_BLOCK)], np.float32)
+_COLUMNS = _STEPS.T.copy()
 
 
 def detrend(samples: Floats, out: Floats) -> None:
@@ -19,7 +20,7 @@ def detrend(samples: Floats, out: Floats) -> None:
     # A rough mean first, so that the exact mean and slope are sums of small numbers.
     np.subtract(samples, np.float32(samples[:: count // 256 + 1].mean(dtype=np.float64)), out=out)
     blocks, rest, rest_steps = out[:whole].reshape(-1, _BLOCK), out[whole:], _STEPS[:, : count - whole]
-    sums, moments = np.column_stack([_STEPS @ blocks.T, rest_steps @ rest]).astype(np.float64)
+    sums, moments = np.vstack([blocks @ _COLUMNS, rest_steps @ rest], dtype=np.float64).T
     starts = np.arange(0, whole + 1, _BLOCK) - (count - 1) / 2
     slope = (sums @ starts + moments.sum()) / max(count * (count**2 - 1) / 12, 0.5)
     lines = np.empty((len(starts), 2), np.float32)

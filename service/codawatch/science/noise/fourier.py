@@ -37,13 +37,18 @@ def low_bins(samples: Floats, count: int) -> Complexes:
     quarter, count = length // LANES, min(count, length // 2 + 1)
     if length % LANES:
         return forward(samples)[:count]
-    parts = forward(samples.reshape(-1, LANES), axis=0)
-    if count > len(parts):  # the rest of a real transform is its mirror image, and then it repeats
-        mirror = parts[(quarter - 1) // 2 : max(quarter - count, 0) : -1].conj()
-        parts = np.concatenate([parts, mirror] * (1 + count // quarter) + [parts[:1]])
-    parts = parts[:count]
-    parts *= _lane_weights(length, count)
-    bins: Complexes = parts @ np.ones(LANES, np.complex64)
+    parts = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
+    np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=parts[:, : quarter // 2 + 1])
+    if count > quarter // 2 + 1:  # the rest of a real transform is its mirror image, and then it repeats
+        np.conjugate(
+            parts[:, (quarter - 1) // 2 : max(quarter - count, 0) : -1], out=parts[:, quarter // 2 + 1 : quarter]
+        )
+        parts[:, quarter:] = np.take(parts, np.arange(count - quarter) % quarter, axis=1)
+    delay = _one_sample(length, count)
+    bins: Complexes = parts[-1, :count] * delay
+    for lane in range(LANES - 2, -1, -1):
+        bins += parts[lane, :count]
+        bins *= delay if lane else np.float32(1 / LANES)
     return bins
 
 
@@ -80,5 +85,5 @@ def _as_given(rows: NDArray[Any], given: NDArray[Any]) -> NDArray[Any]:
 
 
 @lru_cache(maxsize=8)
-def _lane_weights(length: int, count: int) -> Complexes:
-    return np.column_stack([turns(lane / length, count) / LANES for lane in range(LANES)])
+def _one_sample(length: int, count: int) -> Complexes:
+    return turns(1 / length, count)

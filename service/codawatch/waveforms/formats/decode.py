@@ -40,7 +40,7 @@ def decode_records(data: bytes, rows: Rows) -> tuple[list[Run], int]:
     qualities = _qualities(data, rows)
     runs = [
         Run(run.rows, run.samples, quality)
-        for quality in np.unique(qualities).tolist()
+        for quality in np.flatnonzero(np.bincount(qualities)).tolist()
         for run in _decode_stream(data, rows.compress(qualities == quality))
     ]
     return sorted(runs, key=lambda run: int(run.rows["start_ns"][0])), len(rows) - sum(len(run.rows) for run in runs)
@@ -57,8 +57,8 @@ def record_bytes(data: bytes, rows: Rows) -> Sequence[memoryview]:
 
 def _with_seconds_carried(data: bytes, rows: Rows) -> bytes:
     raw, offsets = np.frombuffer(data, np.uint8), rows["offset"]
-    # 10000 is 0x2710, in either byte order.
-    suspects = offsets[(raw[offsets + 28] ^ raw[offsets + 29] == 0x37) & np.isin(raw[offsets + 28], (0x10, 0x27))]
+    first = raw[offsets + 28]  # 10000 is 0x2710, in either byte order
+    suspects = offsets[(first ^ raw[offsets + 29] == 0x37) & ((first == 0x10) | (first == 0x27))]
     heads = {offset: head for offset in suspects.tolist() if (head := with_second_carried(data[offset : offset + 48]))}
     if not heads:
         return data
@@ -85,6 +85,8 @@ def _decode_stream(data: bytes, rows: Rows) -> list[Run]:
 
 def _ordered(data: bytes, rows: Rows) -> Rows:
     """Records that start together are ordered by content, so that their order on disk decides nothing."""
+    if np.all(np.diff(rows["start_ns"]) > 0):
+        return rows
     rows = rows.take(np.argsort(rows["start_ns"], kind="stable"))
     if np.all(np.diff(rows["start_ns"]) > 0):
         return rows
@@ -99,7 +101,8 @@ def _ordered(data: bytes, rows: Rows) -> Rows:
 
 def _decode(data: bytes, rows: Rows) -> list[Run]:
     """Halve a run that fails until the records at fault stand alone."""
-    records = b"".join(record_bytes(data, rows))
+    parts = record_bytes(data, rows)
+    records = data if len(parts[0]) == len(data) else b"".join(parts)
     samples = _run_samples(records) if len(rows) > 1 else _record_samples(records)
     if samples is not None and len(samples) == rows["samples"].sum():
         return [Run(rows, samples)]
@@ -116,7 +119,7 @@ def _run_samples(records: bytes) -> NDArray[Any] | None:
             if _failed_integrity_check():
                 return None
             segments = [segment for trace in traces for segment in trace]
-            return np.array(segments[0].np_datasamples) if len(segments) == 1 else None
+            return segments[0].take_np_datasamples() if len(segments) == 1 else None
     except pymseed.PymseedError:
         return None
 

@@ -232,7 +232,7 @@ class _Indexer:
 
     def _take_uniform(self, length: int) -> None:
         # Growing windows keep the work linear when a file is interrupted often.
-        window = 1024
+        window = 2048
         while count := min(window, (len(self.data) - self.position) // length):
             rows = self._uniform_rows(count, length)
             if len(rows):
@@ -255,7 +255,11 @@ class _Indexer:
         rows["sampling_rate"] = headers.sampling_rate
         rows["samples"] = headers.samples
         # libmseed names each set of codes once, so that both paths spell and refuse them alike.
-        _, firsts, kinds = np.unique(headers.codes, return_index=True, return_inverse=True)
+        codes = headers.codes.tobytes()
+        if rows.size and codes == codes[: headers.codes.itemsize] * len(rows):  # sorting them would be slow
+            firsts, kinds = np.zeros(1, np.intp), np.zeros(len(rows), np.intp)
+        else:
+            _, firsts, kinds = np.unique(headers.codes, return_index=True, return_inverse=True)
         numbers = np.zeros(len(firsts), np.int64)
         usable = len(rows)
         for kind in np.argsort(firsts):

@@ -87,9 +87,12 @@ def _column(heads: NDArray[np.uint8], offset: int, kind: str) -> NDArray[Any]:
 
 
 def _among(values: NDArray[np.uint8], allowed: bytes) -> NDArray[np.bool_]:
-    table = np.zeros(256, np.bool_)
-    table[list(allowed)] = True
-    return table[values]
+    return _table(allowed).take(values)
+
+
+@lru_cache
+def _table(allowed: bytes) -> NDArray[np.bool_]:
+    return np.isin(np.arange(256), list(allowed))
 
 
 def _blockettes(
@@ -115,7 +118,7 @@ def _blockettes(
 
 def _is_header(fixed: NDArray[np.void]) -> NDArray[np.bool_]:
     year, day = fixed["year"], fixed["day"]
-    valid = _among(fixed["sequence"], b"0123456789 \0").all(axis=1)
+    valid = _among(np.ascontiguousarray(fixed["sequence"].T), b"0123456789 \0").all(axis=0)
     valid &= _among(fixed["quality"], b"DRQM") & _among(fixed["reserved"], b" \0")
     # 2056 reads the same in both byte orders.
     valid &= (year > 1900) & (year < 2100) & (year != 2056) & (day >= 1) & (day <= 365 + (year % 4 == 0))
@@ -124,8 +127,8 @@ def _is_header(fixed: NDArray[np.void]) -> NDArray[np.bool_]:
 
 
 def _start_ns(fixed: NDArray[np.void]) -> NDArray[np.int64]:
-    years = (fixed["year"].astype(np.int64) - 1970).astype("datetime64[Y]")
-    days = years.astype("datetime64[D]").astype(np.int64) + fixed["day"] - 1
+    years = fixed["year"].astype(np.int64) - 1970
+    days = 365 * years + (years + 1) // 4 + fixed["day"] - 1  # right from 1901 to 2099, which is all that is ordinary
     seconds = ((days * 24 + fixed["hour"]) * 60 + fixed["minute"]) * 60 + fixed["second"]
     correction = np.where(fixed["activity"] & _CORRECTION_APPLIED, 0, fixed["correction"]).astype(np.int64)
     return np.asarray(seconds * SECOND_NS + (correction + fixed["fraction"]) * STAMP_NS)
