@@ -19,6 +19,7 @@ class Channel:
     code: str
 
     @classmethod
+    @lru_cache(maxsize=1 << 16)
     def parse(cls, text: str) -> Self:
         parts = text.split(".")
         if len(parts) != 4:
@@ -127,6 +128,7 @@ class Series:
     band: Band
 
     @classmethod
+    @lru_cache(maxsize=1 << 16)
     def parse(cls, text: str) -> Self:
         parts = text.split("_")
         if len(parts) != 4:

@@ -43,16 +43,21 @@ def band_series(connection: Connection, settings: Settings, band: Band) -> list[
 
 def band_parts(connection: Connection, settings: Settings, band: Band, first: date, last: date) -> Iterator[Parts]:
     """The newest days of a period, or its hours while there are few days; of MOST_SERIES series, evenly picked."""
-    held = []
-    for kinds in band_series(connection, settings, band):
-        days = [[e.day for e in correlations.day_entries(connection, s.id) if first <= e.day <= last] for s in kinds]
-        held += [max(zip(kinds, days, strict=True), key=lambda entry: len(entry[1]))] if any(days) else []
-    if not held:
+
+    def days_of(stored: StoredSeries) -> list[date]:
+        return [entry.day for entry in correlations.day_entries(connection, stored.id) if first <= entry.day <= last]
+
+    # Only the picked series have all their days read, since a large network has millions.
+    every = [
+        max(kinds, key=lambda stored: len(days_of(stored))) if len(kinds) > 1 else kinds[0]
+        for kinds in band_series(connection, settings, band)
+    ]
+    if not (newest := correlations.last_days(connection, [stored.id for stored in every], first, last)):
         return
-    newest = max(days[-1] for _, days in held).toordinal()
-    first = max(first, date.fromordinal(max(newest - MOST_DAYS + 1, 1)))
-    held = [(stored, recent) for stored, days in held if (recent := [day for day in days if day >= first])]
-    held = [held[index] for index in np.unique(np.linspace(0, len(held) - 1, MOST_SERIES).round().astype(int))]
+    first = max(first, date.fromordinal(max(max(newest.values()).toordinal() - MOST_DAYS + 1, 1)))
+    every = [stored for stored in every if stored.id in newest and newest[stored.id] >= first]
+    picks = np.unique(np.linspace(0, len(every) - 1, MOST_SERIES).round().astype(int))
+    held = [(every[index], days_of(every[index])) for index in picks]
     chosen, days_held = [stored for stored, _ in held], sorted({day for _, days in held for day in days})
     few = max(len(days) for _, days in held) < _DAYS_FOR_HOURS
     if few and (hourly := _hours(connection, settings, chosen, days_held)):

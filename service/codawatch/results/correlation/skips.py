@@ -32,7 +32,7 @@ def processed_hours(connection: Connection, settings: Settings, first: date, las
 def skip_rows(connection: Connection, settings: Settings, span: range) -> Iterator[SkipRow]:
     """Stored reasons, and "no data" for a channel that had begun, was not replaced, and sent nothing."""
     recipe = recipes_of(settings).hourly.key
-    channels = index.known_channels(connection, settings.stations.selection)
+    channels = {str(one.channel): one for one in index.known_channels(connection, settings.stations.selection)}
     due = set(progress.hours_due(connection))
     for start in span[::_HOURS_AT_ONCE]:
         part = range(start, min(start + _HOURS_AT_ONCE, span.stop))
@@ -44,11 +44,13 @@ def skip_rows(connection: Connection, settings: Settings, span: range) -> Iterat
                 continue
             yield from (SkipRow(time=time, subject=subject, reason=reason) for subject, reason in report.skips)
             explained = {subject for subject, _ in report.skips} | report.channels.keys()
+            if not (absent := [one for name, one in channels.items() if name not in explained]):
+                continue
             recording = {(one.station_id, one.instrument) for one in map(Channel.parse, report.channels)}
             busy = {station for station, _ in recording}
-            for entry in channels:
+            for entry in absent:
                 station = entry.channel.station_id
                 replaced = station in busy and (station, entry.channel.instrument) not in recording
                 begun = entry.first_ns < (hour + 1) * times.HOUR_NS and not replaced
-                if begun and not {str(entry.channel), station} & explained:
+                if begun and station not in explained:
                     yield SkipRow(time=time, subject=str(entry.channel), reason=NO_DATA)

@@ -89,7 +89,7 @@ def select_lines(connection: Connection, settings: Settings, query: DvvQuery) ->
         found += shown.combined_lines(connection, recipes_of(settings))
         names = {line.name for line in found} | set(combined_names(settings))
         if unknown := wanted - names:
-            raise UnknownNameError(f"there is no series {listing(unknown, 3)}; the series are {listing(names)}")
+            raise UnknownNameError(f"there is no series {listing(unknown, 3)}; the series are {listing(names, 8)}")
         found = [line for line in found if line.name in wanted]
     return [line for line in found if not band or line.band == band]
 

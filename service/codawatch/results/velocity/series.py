@@ -12,7 +12,7 @@ from codawatch.results.velocity.daily import identity
 from codawatch.science.velocity.grade import grade
 from codawatch.store.columns import number
 from codawatch.store.correlation.series import current_series
-from codawatch.store.velocity import shown, values
+from codawatch.store.velocity import shown, summaries
 from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index
 
@@ -39,17 +39,23 @@ class SeriesRow(BaseModel):
     recipe: str = Field(description="The key of the settings that shaped it")
 
 
+def listed_lines(connection: Connection, settings: Settings) -> list[Line]:
+    """One for each series, sorted by name."""
+    found = shown.series_lines(connection, recipes_of(settings))
+    return sorted(found + _not_measured_yet(connection, settings, found), key=lambda line: line.name)
+
+
 def series_rows(connection: Connection, settings: Settings) -> list[SeriesRow]:
-    found, stations = shown.series_lines(connection, recipes_of(settings)), index.known_stations(connection)
-    found = sorted(found + _not_measured_yet(connection, settings, found), key=lambda line: line.name)
-    spans = {line.id: values.day_span(connection, line.id) for line in found}
-    newest = max((span[1] for span in spans.values() if span), default=dt.date.min)
+    found, stations = listed_lines(connection, settings), index.known_stations(connection)
+    spans = summaries.day_spans(connection, [line.id for line in found])
+    newest = max((last for _, last in spans.values()), default=dt.date.max)
+    first_graded = newest - dt.timedelta(_GRADED_DAYS - 1)
+    qualities = summaries.qualities(connection, list(spans), first_graded, newest)
     rows = []
     for line in found:
         more: dict[str, object] = {"id": line.name, "grade": "C"}
-        if span := spans[line.id]:
-            start = max(span[0], newest - dt.timedelta(_GRADED_DAYS - 1))
-            days, mean_cc = values.quality(connection, line.id, start, newest)
+        if span := spans.get(line.id):
+            start, (days, mean_cc) = max(span[0], first_graded), qualities.get(line.id, (0, None))
             continuity = days / ((newest - start).days + 1)
             more |= {"first_date": span[0], "last_date": span[1], "grade": grade(continuity, mean_cc or 0)}
             more |= {"continuity": number(continuity, 3), "mean_cc": number(mean_cc, 3)}

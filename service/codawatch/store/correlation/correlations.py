@@ -164,6 +164,15 @@ def day_entries(
     return [DayEntry._make(row) for row in rows if with_staged or row[3] != STAGED]
 
 
+def last_days(connection: sa.Connection, series_ids: Collection[int], first: date, last: date) -> dict[int, date]:
+    """The newest day within a period, of each series that has one."""
+    newest = sa.select(sa.func.max(daily.c.day)).where(
+        daily.c.series_id == series.c.id, daily.c.day.between(first, last)
+    )
+    rows = connection.execute(sa.select(series.c.id, newest.scalar_subquery()).where(series.c.id.in_(series_ids)))
+    return {key: day for key, day in rows if day}
+
+
 def day_amplitudes(connection: sa.Connection, series_id: int, days: Sequence[date]) -> NDArray[np.float32]:
     """The daily correlations of stored days, one a row, in the order given."""
     found: dict[date, NDArray[np.float32]] = {}

@@ -9,6 +9,7 @@ from codawatch.config.recipes import NETWORK
 from codawatch.results.correlation.coherence import MAX_DAYS, Coherence, coherence
 from codawatch.results.correlation.correlogram import Correlogram, TrialRow, correlogram, trial_rows
 from codawatch.results.correlation.stacks import CorrelationRow, daily_stack, find_series
+from codawatch.results.velocity.changes import ChangeRow, change_rows
 from codawatch.results.velocity.daily import DvvQuery, DvvRow, dvv_rows, select_lines
 from codawatch.results.velocity.recent import RecentRow, recent_rows
 from codawatch.results.velocity.recipes import RecipeRow, recipe_rows
@@ -22,10 +23,10 @@ SeriesId = Annotated[str, Query(max_length=200)]
 
 
 @router.get("/series", response_model=list[SeriesRow], responses=CSV_TOO)
-def series(context: Context, kind: Format = "json") -> Response:
+def series(context: Context, columns: Text = None, kind: Format = "json") -> Response:
     """Every pair or single station, component pair and band."""
     with context.database.read() as connection:
-        return table(SeriesRow, series_rows(connection, context.settings), kind)
+        return table(SeriesRow, series_rows(connection, context.settings), kind, columns)
 
 
 @router.get("/dvv", response_model=list[DvvRow], responses=CSV_TOO)
@@ -46,6 +47,18 @@ def dvv(
         count = count_values(connection, [line.id for line in chosen], query.first, query.last)
         refuse_too_many(min(count, (max_points or count) * len(chosen)))
         return table(DvvRow, dvv_rows(connection, chosen, query), kind, columns)
+
+
+@router.get("/dvv/changes", response_model=list[ChangeRow], responses=CSV_TOO)
+def changes(
+    context: Context,
+    band: Text = None,
+    date: Annotated[dt.date | None, Query(description="By default, the newest day")] = None,
+    kind: Format = "json",
+) -> Response:
+    """Each series' change from its last weeks, and whether that is beyond its error."""
+    with context.database.read() as connection:
+        return table(ChangeRow, change_rows(connection, context.settings, band, date), kind)
 
 
 @router.get("/dvv/trial", response_model=list[TrialRow], responses=CSV_TOO)

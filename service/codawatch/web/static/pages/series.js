@@ -1,10 +1,12 @@
-// Single series: overlaid curves, and the correlations behind them.
+// Single series: which have changed, their overlaid curves, and the correlations behind them.
 import { address, get } from "../api.js";
 import { blank, chart, COLOURS, drawStacked, errorBand, line } from "../charts.js";
 import { card, choice, empty, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
-import { awaited, bandAndDepth, hertz, pair, station } from "../words.js";
+import { awaited, bandAndDepth, hertz, pair, sentence, station } from "../words.js";
 import { drawAgainstReference, drawCoherence, drawCorrelogram } from "./correlogram.js";
+import { matrix } from "./matrix.js";
+import { byPair, hasMoved, ORDERS, orderStations, pairKey, pairSearch } from "./pairs.js";
 import { flagMarks, POINTS } from "./timeline.js";
 
 const USUAL_DAYS = 365;
@@ -13,43 +15,23 @@ const METHODS = [["published", "As published"], ["stretching", "Stretching, fixe
 const DASHES = { stretching: "dot", mwcs: "dash" };
 const COLUMNS = "date,dvv_percent,error_percent,cc,baseline_cc,offset_error_percent,flag,first_dvv_percent";
 
-const pairKey = (row) => `${row.station_a}_${row.station_b}`;
 const label = (row) => `${pair(row)} ${row.components} ${hertz(row.band)}`;
 const unique = (entries) => [...new Map(entries)];
-const published = (row, from) => get("dvv", { series: row.id, from, max_points: POINTS, columns: COLUMNS });
+const published = (row, from) => (row.date ? get("dvv", { series: row.series, from, max_points: POINTS, columns: COLUMNS }) : []);
 
-function selection(all) {
-  const chosen = (key, usual) => (place().query.has(key) ? params(key) : usual);
-  const firstPair = all.find((row) => row.station_a !== row.station_b) ?? all[0];
-  const picks = {
-    pair: chosen("pair", [pairKey(firstPair)]),
-    components: chosen("components", [...new Set(all.map((row) => row.components))]),
-    band: chosen("band", [firstPair.band]),
-    method: chosen("method", ["published"]).filter((name) => METHODS.some(([key]) => key === name)),
-  };
-  const rows = all.filter((row) => picks.pair.includes(pairKey(row)) && picks.components.includes(row.components) && picks.band.includes(row.band));
-  return { picks, rows };
-}
+const chosen = (key, usual) => (place().query.has(key) ? params(key) : usual);
 
-function pickers(all, picks, status) {
-  const group = (legend, key, options) => ticks(legend, options, picks[key], (values) => change({ [key]: values }));
-  return [
-    group("Pairs and single stations", "pair", unique(all.map((row) => [pairKey(row), pair(row)]))),
-    h("div.row", {},
-      group("Components", "components", unique(all.map((row) => [row.components, row.components]))),
-      group("Bands", "band", status.bands.map((one) => [one.band, bandAndDepth(one)])),
-      group("Method", "method", METHODS)),
-  ];
-}
-
-async function drawOverlay(figure, note, rows, methods, from) {
+// Each of these draws only if `isWanted` still holds once its data has come: choices can follow each other quickly.
+async function drawOverlay(figure, note, rows, methods, from, isWanted) {
   const wanted = rows.flatMap((row, index) => methods.map((method) => ({ row, method, colour: COLOURS[index % COLOURS.length] })));
   const curves = wanted.slice(0, MOST_CURVES);
-  fill(note, wanted.length > MOST_CURVES && `The first ${MOST_CURVES} of ${wanted.length} curves are drawn. `, rows.filter((row) => row.problem).map((row) => `${label(row)}: ${row.problem}. `),
-    rows.length > 0 && h("a", { href: address("dvv", { series: rows.slice(0, 50).map((row) => row.id).join(), from, format: "csv" }), download: "dvv.csv" }, "CSV"));
-  if (!curves.length) return blank(figure, "No series fits this choice. Tick a pair, components, a band and a method.");
-  const fetched = ({ row, method }) => (method === "published" ? published(row, from) : row.last_date >= from ? get("dvv/trial", { series: row.id, method, from }) : []);
+  fill(note, wanted.length > MOST_CURVES && `The first ${MOST_CURVES} of ${wanted.length} curves are drawn. `, rows.filter((row) => row.reason).slice(0, MOST_CURVES).map((row) => `${label(row)}: ${row.reason}. `),
+    rows.length > 0 && h("a", { href: address("dvv", { series: rows.slice(0, 50).map((row) => row.series).join(), from, format: "csv" }), download: "dvv.csv" }, "CSV"));
+  if (!curves.length) return blank(figure, "No series fits this choice. Choose a pair, components, a band and a method.");
+  const fetched = ({ row, method }) => (method === "published" ? published(row, from) : row.date >= from ? get("dvv/trial", { series: row.series, method, from }) : []);
   const data = await Promise.all(curves.map(fetched));
+  if (!isWanted()) return;
+  if (!data.flat().length) return blank(figure, "There is no dv/v in this period.");
   const name = ({ row, method }) => label(row) + (method === "published" ? "" : `, ${method}`);
   const traces = (key, more) => curves.map((curve, index) => line(data[index], key, name(curve), curve.colour, { dash: DASHES[curve.method], legendgroup: index, ...more }));
   const bands = curves.length <= 3 ? curves.map((curve, index) => errorBand(data[index], curve.colour)) : [];
@@ -60,59 +42,95 @@ async function drawOverlay(figure, note, rows, methods, from) {
     { title: "CC (no unit)", traces: traces("cc", { showlegend: false }) },
     { title: "CC with the<br>baseline", traces: traces("baseline_cc", { showlegend: false }) },
   ];
-  return drawStacked(figure, panels, { showlegend: true, hovermode: "closest" });
+  // The legend takes a line for each curve, and must not take them from the panels.
+  return drawStacked(figure, panels, { showlegend: true, hovermode: "closest", height: 520 + 20 * curves.length });
 }
 
-async function drawCorrelations(figures, row, from) {
-  const [gram, matrix] = await Promise.all([get("correlogram", { series: row.id, from }), get("coherence", { series: row.id, from, days: 150 })]);
-  await drawCorrelogram(figures.gram, gram);
-  await drawAgainstReference(figures.current, gram);
-  await drawCoherence(figures.coherence, matrix);
-}
-
-async function drawRevisions(figure, row, from) {
-  const rows = await published(row, from);
+async function drawDetail(figures, row, from, isWanted) {
+  if (!(row?.date >= from)) return Object.values(figures).forEach((one) => blank(one, row ? "This series has no dv/v in this period." : "Choose a series."));
+  const correlations = Promise.all([get("correlogram", { series: row.series, from }), get("coherence", { series: row.series, from, days: 150 })]);
+  const [found, rows] = await Promise.all([correlations.catch((error) => error), published(row, from)]);
+  if (!isWanted()) return;
   const traces = [line(rows, "dvv_percent", "As revised", COLOURS[0]), line(rows, "first_dvv_percent", "As first published", COLOURS[1], { dash: "dot" })];
-  return drawStacked(figure, [{ title: "dv/v (%)", traces }], { height: 380 });
+  await drawStacked(figures.revised, [{ title: "dv/v (%)", traces }], { height: 380 });
+  if (found instanceof Error) return [figures.gram, figures.current, figures.coherence].forEach((one) => blank(one, sentence(found.message)));
+  await Promise.all([drawCorrelogram(figures.gram, found[0]), drawAgainstReference(figures.current, found[0]), drawCoherence(figures.coherence, found[1])]);
 }
 
-async function drawRotated(figure, controls, all, band, from) {
-  const rotated = all.filter((row) => ["ZR", "ZT"].includes(row.components) && row.band === band);
+async function drawRotated(figure, controls, all, focus, from, isWanted) {
+  const rotated = all.filter((row) => ["ZR", "ZT"].includes(row.components) && row.station_a === row.station_b && row.band === (focus ?? all[0]).band);
   const stations = unique(rotated.map((row) => [row.station_a, station(row.station_a)]));
   if (!stations.length) return blank(figure, "ZR and ZT need a three-component station with coordinates, and the crater's position.");
-  const chosen = stations.find(([id]) => id === param("station"))?.[0] ?? stations[0][0];
-  fill(controls, choice("Station", stations, chosen, (id) => change({ station: id })));
-  const both = rotated.filter((row) => row.station_a === chosen);
+  const shown = [param("station"), focus?.station_a, focus?.station_b, stations[0][0]].find((one) => stations.some(([id]) => id === one));
+  fill(controls, choice("Station", stations, shown, (id) => change({ station: id })));
+  const both = rotated.filter((row) => row.station_a === shown);
   const data = await Promise.all(both.map((row) => published(row, from)));
-  const traces = both.flatMap((row, index) => [errorBand(data[index], COLOURS[index]), line(data[index], "dvv_percent", `${row.components}, ${hertz(band)}`, COLOURS[index])]);
+  if (!isWanted()) return;
+  const traces = both.flatMap((row, index) => [errorBand(data[index], COLOURS[index]), line(data[index], "dvv_percent", `${row.components}, ${hertz(row.band)}`, COLOURS[index])]);
   return drawStacked(figure, [{ title: "dv/v (%)", traces }], { height: 320, showlegend: true });
 }
 
-export function series(root) {
+export function series(root, first) {
   const titles = { gram: "Correlogram, with the coda window", current: "Reference against current", coherence: "Coherence between days", revised: "As first published, and as revised" };
   const figures = Object.fromEntries(Object.entries(titles).map(([key, title]) => [key, chart(title)]));
-  const [controls, note, detail, stationControl] = [h("div.stack"), h("p.small.muted"), h("div.row"), h("div")];
+  const [controls, note, detail, stationControl, chips, fault] = [h("div.row"), h("p.small.muted"), h("div.row"), h("div"), h("div.row.chips"), h("p.error", { hidden: true })];
   const [overlay, rotated] = [chart("dv/v of the chosen series"), chart("ZR beside ZT")];
+  const allBands = first.bands.map((one) => [one.band, bandAndDepth(one)]);
+  const isBand = (name) => allBands.some(([known]) => known === name);
+  const bands = chosen("band", [[first.alerts[0]?.band, allBands[0][0]].find(isBand)]).filter(isBand);
+  const [band, methods] = [bands[0] ?? allBands[0][0], chosen("method", ["published"]).filter((name) => METHODS.some(([key]) => key === name))];
+  const order = ORDERS.find(([key]) => key === param("order"))?.[0] ?? ORDERS[0][0];
+  let all = [], pairs, picked, components, from, asked = 0;
+
+  // A new choice of pairs leaves the matrix in place, and the keyboard with it.
+  const choose = (keys) => (change({ pair: (picked = keys) }, { quietly: true }), showCurves().catch((error) => Object.assign(fault, { hidden: false, textContent: sentence(error.message) })));
+  const toggle = (key) => choose(picked.includes(key) ? picked.filter((other) => other !== key) : [...picked, key]);
+  const search = pairSearch(choose);
+  const grid = matrix(toggle, (id) => search.seek(id));
+  const changes = card("Change", null,
+    h("div.row.fields.halves", {}, choice("Band", allBands, band, (name) => change({ band: name })), choice("Order", ORDERS, order, (name) => change({ order: name }))),
+    grid.element, h("p.small.muted", {}, "Each series against its median of 8 to 28 days before. ", h("a", { href: address("dvv/changes", { band, format: "csv" }), download: "changes.csv" }, "CSV")));
   const content = [
-    card("Series", spanChoice(USUAL_DAYS), controls, overlay, note),
+    h("div.columns", {}, changes, card("Series", spanChoice(USUAL_DAYS), search.element, chips, fault, overlay, note, controls)),
     detail,
     h("div.columns", {}, ["gram", "current"].map((key) => card(titles[key], null, figures[key]))),
     h("div.columns", {}, ["coherence", "revised"].map((key) => card(titles[key], null, figures[key]))),
     card("ZR beside ZT", stationControl, rotated),
   ];
 
+  async function showCurves() {
+    const turn = ++asked;
+    const isWanted = () => turn === asked;
+    const rows = picked.flatMap((key) => all.filter((row) => pairKey(row) === key && components.includes(row.components) && bands.includes(row.band)));
+    const focus = rows.find((row) => row.series === param("detail")) ?? rows.findLast((row) => row.date >= from) ?? rows[0];
+    const chip = ([key, name]) => h("button", { type: "button", "aria-label": `Remove ${name}`, onclick: () => toggle(key) }, `${name} ×`);
+    fault.hidden = true;
+    grid.mark(picked);
+    search.show(pairs, picked);
+    fill(chips, unique(rows.map((row) => [pairKey(row), pair(row)])).map(chip), picked.length > 1 && h("button", { type: "button", onclick: () => choose([]) }, "Clear"));
+    fill(detail, focus && choice("In detail", rows.map((row) => [row.series, label(row)]), focus.series, (id) => change({ detail: id })));
+    await drawOverlay(overlay, note, rows, methods, from, isWanted);
+    if (isWanted()) await Promise.all([drawDetail(figures, focus, from, isWanted), drawRotated(rotated, stationControl, all, focus, from, isWanted)]);
+  }
+
   return async (status, changed) => {
     if (!changed) return;
-    const [all, from] = [await get("series"), firstDay(status, USUAL_DAYS)];
-    if (!all.length) return fill(root, card("Series", null, empty(awaited(status))));
+    const [stations, ...byBand] = await Promise.all([get("stations"), ...[...new Set([band, ...bands])].map((name) => get("dvv/changes", { band: name }))]);
+    [all, from] = [byBand.flat(), firstDay(status, USUAL_DAYS)];
+    if (!all.length && status.bands.every((one) => !one.date)) return fill(root, card("Series", null, empty(awaited(status))));
     if (!overlay.isConnected) fill(root, content);
-    const { picks, rows } = selection(all);
-    const focus = rows.find((row) => row.id === param("detail")) ?? rows[0];
-    fill(controls, pickers(all, picks, status));
-    fill(detail, focus && choice("In detail", rows.map((row) => [row.id, label(row)]), focus.id, (id) => change({ detail: id })));
-    await drawOverlay(overlay, note, rows, picks.method, from);
-    await drawRotated(rotated, stationControl, all, focus?.band ?? all[0].band, from);
-    if (!(focus?.last_date >= from)) return Object.values(figures).forEach((one) => blank(one, focus ? "This series has no dv/v in this period." : "Choose a series."));
-    await Promise.all([drawCorrelations(figures, focus, from), drawRevisions(figures.revised, focus, from)]);
+    const kinds = [...new Set(all.map((row) => row.components))];
+    components = chosen("components", kinds);
+    pairs = byPair(byBand[0].filter((row) => components.includes(row.components)));
+    // Until the reader chooses: the pair with the clearest change, or else the first.
+    const between = (rows) => rows.filter((row) => row.station_a !== row.station_b);
+    const usual = between([...pairs.values()].flat()).find(hasMoved) ?? between(all).find((row) => row.date >= from) ?? all[0];
+    picked = chosen("pair", picked ?? (usual ? [pairKey(usual)] : []));
+    const day = byBand[0].map((row) => row.date).filter(Boolean).sort().at(-1);
+    changes.querySelector("h2").textContent = day ? `Change on ${day}` : "Change";
+    grid.show(pairs, orderStations(order, byBand[0], stations, status));
+    const group = (legend, key, options, values) => ticks(legend, options, values, (now) => change({ [key]: now, pair: picked }));
+    fill(controls, group("Components", "components", kinds.map((kind) => [kind, kind]), components), group("Bands", "band", allBands, bands), group("Method", "method", METHODS, methods));
+    await showCurves();
   };
 }

@@ -1,0 +1,59 @@
+"""Many lines at once, each question in one statement: thirty stations have thousands of lines."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from codawatch.store.velocity.tables import dvv, lines
+
+
+class Point(NamedTuple):
+    day: date
+    dvv_percent: float | None
+    error_percent: float | None
+    offset_error_percent: float | None
+    provisional: bool
+    reason: str | None
+    flag: str | None
+
+
+def day_spans(connection: sa.Connection, line_ids: Collection[int]) -> dict[int, tuple[date, date]]:
+    """The first and last day of each line that has any."""
+    ends = (
+        sa.select(end(dvv.c.day)).where(dvv.c.line_id == lines.c.id).scalar_subquery()
+        for end in (sa.func.min, sa.func.max)
+    )
+    rows = connection.execute(sa.select(lines.c.id, *ends).where(lines.c.id.in_(line_ids)))
+    return {key: (first, last) for key, first, last in rows if first}
+
+
+def qualities(
+    connection: sa.Connection, line_ids: Collection[int], first: date, last: date
+) -> dict[int, tuple[int, float | None]]:
+    """The days that have dv/v, and the mean CC, of each line that has any day in the period."""
+    query = sa.select(dvv.c.line_id, sa.func.count(dvv.c.dvv_percent), sa.func.avg(dvv.c.cc)).group_by(dvv.c.line_id)
+    rows = connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last)))
+    return {key: (days, mean_cc) for key, days, mean_cc in rows}
+
+
+def last_measured_days(connection: sa.Connection, line_ids: Collection[int], until: date) -> dict[int, date]:
+    """The newest day with dv/v of each line that has one."""
+    measured = (dvv.c.line_id == lines.c.id, dvv.c.day <= until, dvv.c.dvv_percent.is_not(None))
+    newest = sa.select(dvv.c.day).where(*measured).order_by(dvv.c.day.desc()).limit(1).scalar_subquery()
+    return {
+        key: day
+        for key, day in connection.execute(sa.select(lines.c.id, newest).where(lines.c.id.in_(line_ids)))
+        if day
+    }
+
+
+def points(connection: sa.Connection, line_ids: Collection[int], first: date, last: date) -> dict[int, list[Point]]:
+    """Oldest first."""
+    query = sa.select(dvv.c.line_id, *(dvv.c[name] for name in Point._fields)).order_by(dvv.c.line_id, dvv.c.day)
+    found = defaultdict(list)
+    for row in connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))).all():
+        found[row[0]].append(Point._make(row[1:]))
+    return found
