@@ -11,13 +11,14 @@ from codawatch.config import Settings
 from codawatch.errors import ConflictError, SettingsError
 from codawatch.identity import listing
 from codawatch.store.alerts import outbox, silences
-from codawatch.store.alerts.episodes import ACKNOWLEDGED, Episode, get_episode, save_episode
+from codawatch.store.alerts.episodes import ACKNOWLEDGED, PENDING, Episode, get_episode, save_episode
 from codawatch.store.alerts.silences import Action, Silence
 
 log = logging.getLogger(__name__)
 
 LONGEST_SILENCE = timedelta(days=366)
 LONGEST_TEXT = 2000
+ACTS_ON_AN_ALERT = ("acknowledge", "note", "resolve")
 
 
 def acknowledge(connection: Connection, number: int, who: str, note: str | None = None) -> Episode:
@@ -28,7 +29,7 @@ def acknowledge(connection: Connection, number: int, who: str, note: str | None 
     _note_seen(episode)
     save_episode(connection, episode)
     outbox.withdraw_unsent(connection, number, "reminder")
-    record_act(connection, who, "acknowledge", f"alert {number} ({episode.rule})" + (f": {note}" if note else ""))
+    _record_on(connection, episode, who, "acknowledge", note)
     return episode
 
 
@@ -39,8 +40,28 @@ def resolve(connection: Connection, number: int, who: str, note: str | None = No
     _note_seen(episode)
     episode.note = f"Closed by {who}" + (f": {note}" if note else ".")
     save_episode(connection, episode)
-    record_act(connection, who, "resolve", f"alert {number} ({episode.rule})" + (f": {note}" if note else ""))
+    _record_on(connection, episode, who, "resolve", note)
     return episode
+
+
+def add_note(connection: Connection, number: int, who: str, note: str) -> Episode:
+    """On an open or an ended alert. It changes nothing else."""
+    _check_text(note)
+    if not note.strip():
+        raise SettingsError("the note is empty")
+    if (episode := get_episode(connection, number)).state == PENDING:
+        raise ConflictError(f"alert {number} is pending, and is dropped unless it fires; it takes no note yet")
+    _record_on(connection, episode, who, "note", note)
+    return episode
+
+
+def subject_of(episode: Episode) -> str:
+    """How the record of an act on it starts."""
+    return f"alert {episode.id} ({episode.rule})"
+
+
+def _record_on(connection: Connection, episode: Episode, who: str, action: str, note: str | None) -> None:
+    record_act(connection, who, action, subject_of(episode) + (f": {note}" if note else ""))
 
 
 def silence(

@@ -52,6 +52,18 @@ def acknowledge(number: Number, note: Note = None, by: By = None, config: Config
     say(f"Acknowledged alert {number}: {episode.rule}.")
 
 
+@app.command("note")
+def add_note(
+    number: Number, text: Annotated[str, typer.Argument(metavar="TEXT")], by: By = None, config: Config = DEFAULT_CONFIG
+) -> None:
+    """Add a note to an open or an ended alert."""
+    from codawatch.alerts import actions
+
+    with opened(config) as (_, database), database.write() as connection:
+        episode = actions.add_note(connection, number, acting(by), text)
+    say(f"Noted on alert {number}: {episode.rule}.")
+
+
 @app.command()
 def resolve(number: Number, note: Note = None, by: By = None, config: Config = DEFAULT_CONFIG) -> None:
     """Close an episode by hand."""

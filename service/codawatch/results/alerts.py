@@ -7,8 +7,9 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.delivery.dispatch import covers
+from codawatch.alerts.rules.overlap import speaker
 from codawatch.alerts.rules.words import ending, movement
-from codawatch.store.alerts.episodes import RESOLVED, VOLCANIC, Episode
+from codawatch.store.alerts.episodes import OPEN, RESOLVED, VOLCANIC, Episode, find_episodes
 from codawatch.store.alerts.silences import find_silences
 from codawatch.store.columns import number
 
@@ -45,6 +46,7 @@ class AlertRow(BaseModel):
     note: str | None
     opened_at: dt.datetime
     closed_at: dt.datetime | None
+    part_of: int | None = Field(None, description="While it lasts: another open alert that stands for the same unrest")
 
 
 class SilenceRow(BaseModel):
@@ -67,6 +69,9 @@ class ActionRow(BaseModel):
 def alert_rows(connection: Connection, episodes: list[Episode]) -> list[AlertRow]:
     now = times.now()
     silences, rows = find_silences(connection, now), []
+    lasting = [one for one in episodes if one.kind == VOLCANIC and one.state != RESOLVED]
+    running = find_episodes(connection, states=OPEN, kind=VOLCANIC) if lasting else []
+    speakers = {one.id: first.id for one in lasting if (first := speaker(one, running)).id != one.id}
     for episode in episodes:
         (name, subject), found = episode.worst(), episode.diagnosis or {}
         more = {
@@ -81,9 +86,11 @@ def alert_rows(connection: Connection, episodes: list[Episode]) -> list[AlertRow
             "evidence": "; ".join(found.get("evidence", ())) or None,
             "doubts": "; ".join(found.get("doubts", ())) or None,
             "place": found.get("place"),
+            "part_of": speakers.get(episode.id),
             "notified": episode.announced_at is not None,
             "silenced": episode.is_open and any(covers(silence, episode, now) for silence in silences),
         }
-        numbers = {key: number(subject.get(key)) for key in ("value", "error", "threshold")}
+        digits = 15 if episode.metric == "rsam" else 6  # in m/s it is tiny
+        numbers = {key: number(subject.get(key), digits) for key in ("value", "error", "threshold")}
         rows.append(AlertRow.model_validate(vars(episode) | more | numbers))
     return rows

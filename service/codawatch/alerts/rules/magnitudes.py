@@ -21,18 +21,20 @@ def largest_by_day(connection: Connection, settings: Settings, first: date) -> d
     return catalog.largest_magnitudes(connection, start, _ring(settings))
 
 
+def largest_of_day(connection: Connection, settings: Settings, day: date) -> catalog.Listed | None:
+    parts = catalog.listed(connection, *times.whole_days(day, day), _ring(settings), largest=1)
+    return next((part[0] for part in list(parts) if part[0].earthquake.magnitude is not None), None)
+
+
 def describe_largest(connection: Connection, settings: Settings, day: date) -> list[str]:
     """The day's largest earthquake in words, if it has one."""
-    crater, found = settings.volcano.crater, []
-    for part in catalog.listed(connection, *times.whole_days(day, day), _ring(settings), largest=1):
-        if (one := part[0].earthquake).magnitude is not None:
-            words = [f"{one.magnitude_type or 'M'} {one.magnitude:.1f} at {one.time:%Y-%m-%d %H:%M:%S} UTC"]
-            words += [f"{distance_km(crater, one.position):.1f} km from the crater"] if crater else []
-            words += [] if one.depth_km is None else [f"at a depth of {one.depth_km:.1f} km"]
-            found.append(
-                ", ".join([*words, "located automatically" if part[0].is_own else "by the imported catalogue"])
-            )
-    return found
+    if (largest := largest_of_day(connection, settings, day)) is None:
+        return []
+    crater, one = settings.volcano.crater, largest.earthquake
+    words = [f"{one.magnitude_type or 'M'} {one.magnitude:.1f} at {one.time:%Y-%m-%d %H:%M:%S} UTC"]
+    words += [f"{distance_km(crater, one.position):.1f} km from the crater"] if crater else []
+    words += [] if one.depth_km is None else [f"at a depth of {one.depth_km:.1f} km"]
+    return [", ".join([*words, "located automatically" if largest.is_own else "by the imported catalogue"])]
 
 
 def magnitude_curve(connection: Connection, settings: Settings, rule: Rule, first: date) -> Curve:

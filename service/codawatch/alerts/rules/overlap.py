@@ -6,7 +6,7 @@ from typing import Any
 
 from codawatch.config import Settings
 from codawatch.config.alerting import DEFAULT_RULES
-from codawatch.store.alerts.episodes import COVERED, VOLCANIC, Episode
+from codawatch.store.alerts.episodes import COVERED, FIRING, VOLCANIC, Episode
 
 _RISES = {rule.name for rule in DEFAULT_RULES if rule.quantity == "dvv" and rule.direction > 0}
 _RECENT_DAYS = 25
@@ -19,7 +19,7 @@ def hold_back(settings: Settings, episode: Episode, others: Sequence[Episode]) -
     if settings.alerts:  # whoever wrote rules on different things wants to hear of each
         outranked = any(o.level == "warning" and o.metric == episode.metric and o.is_open for o in others)
         return outranked and episode.announced is None
-    together = [other for other in others if other is not episode and _same_unrest(episode, other)]
+    together = [other for other in others if other is not episode and is_one_unrest(episode, other)]
     if any(other.level == "warning" and other.metric == episode.metric for other in together):
         episode.announced = COVERED  # the warning's all-clear is its own too
     elif episode.announced == COVERED and episode.is_open and any(map(_goes_on, episode.subjects.values())):
@@ -31,9 +31,23 @@ def hold_back(settings: Settings, episode: Episode, others: Sequence[Episode]) -
     )
 
 
-def _same_unrest(one: Episode, other: Episode) -> bool:
+def is_one_unrest(one: Episode, other: Episode) -> bool:
     overlap = one.start <= (other.end or date.max) and other.start <= (one.end or date.max)
-    return other.kind == VOLCANIC and overlap and (one.rule in _RISES) == (other.rule in _RISES)
+    return other.kind == VOLCANIC and overlap and _is_a_rise(one) == _is_a_rise(other)
+
+
+def speaker(episode: Episode, running: Sequence[Episode]) -> Episode:
+    """Of the open alerts on its unrest, the one to look at first: a warning, one that nobody has taken, the oldest."""
+    together = (other for other in running if is_one_unrest(episode, other))
+    return min(
+        together, key=lambda one: (one.level != "warning", one.state != FIRING, one.start, one.id), default=episode
+    )
+
+
+def _is_a_rise(episode: Episode) -> bool:
+    """Faster rock is other news than all that goes with slower rock."""
+    rises = any(subject.get("direction", 0) > 0 for subject in episode.subjects.values())
+    return episode.rule in _RISES or (rises and episode.metric.startswith("dvv"))
 
 
 def _is_ahead(other: Episode, episode: Episode) -> bool:

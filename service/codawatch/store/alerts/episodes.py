@@ -98,6 +98,14 @@ def find_episodes(
     return [Episode(**row._asdict()) for row in connection.execute(query)]
 
 
+def overlapping_episodes(connection: sa.Connection, episode: Episode) -> list[Episode]:
+    """The others that share a day with it, the oldest first."""
+    ended_since = episodes.c.end.is_(None) | (episodes.c.end >= episode.start)
+    shared = (episodes.c.id != episode.id, episodes.c.start <= (episode.end or date.max), ended_since)
+    query = sa.select(episodes).where(*shared).order_by(episodes.c.start, episodes.c.id)
+    return [Episode(**row._asdict()) for row in connection.execute(query)]
+
+
 def unsettled_episodes(connection: sa.Connection) -> list[Episode]:
     """Those that may still have news for somebody, the oldest first."""
     untold = (episodes.c.state == RESOLVED) & (sa.func.coalesce(episodes.c.announced, "") != RESOLVED)

@@ -109,3 +109,11 @@ def withdraw(connection: sa.Connection, delivery: Delivery) -> None:
 def withdraw_unsent(connection: sa.Connection, episode_id: int | None, kind: str) -> None:
     unsent = (outbox.c.episode_id == episode_id, outbox.c.kind == kind, _WAITING)
     connection.execute(outbox.delete().where(*unsent))
+
+
+def told_of(connection: sa.Connection, episode_id: int | None) -> list[tuple[str, datetime, datetime | None, bool]]:
+    """For each message: its title, when it was written, when its first copy arrived, and whether one still waits."""
+    first, waits = sa.func.min, sa.func.count().filter(_WAITING) > 0
+    query = sa.select(outbox.c.title, first(outbox.c.created_at), first(outbox.c.sent_at), waits)
+    query = query.where(outbox.c.episode_id == episode_id).group_by(outbox.c.key, outbox.c.title)
+    return [(title, written, sent, bool(waiting)) for title, written, sent, waiting in connection.execute(query)]

@@ -1,5 +1,6 @@
 """Timed silences, and the record of who did what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -60,4 +61,11 @@ def record_action(connection: sa.Connection, action: Action) -> None:
 
 def find_actions(connection: sa.Connection, limit: int = 1000) -> list[Action]:
     query = sa.select(*list(actions.c)[1:]).order_by(actions.c.id.desc()).limit(limit)
+    return [Action(*row) for row in connection.execute(query)]
+
+
+def actions_about(connection: sa.Connection, names: Sequence[str], start: str) -> list[Action]:
+    """Those whose detail has this start, the oldest first."""
+    wanted = (actions.c.action.in_(names), actions.c.detail.startswith(start, autoescape=True))
+    query = sa.select(*list(actions.c)[1:]).where(*wanted).order_by(actions.c.id)
     return [Action(*row) for row in connection.execute(query)]

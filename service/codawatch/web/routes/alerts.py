@@ -9,6 +9,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from codawatch import times
 from codawatch.alerts import actions
 from codawatch.results.alerts import ActionRow, AlertRow, SilenceRow, alert_rows
+from codawatch.results.episodes.details import AlertDetails, alert_details
+from codawatch.results.episodes.log import LogRow, log_rows
 from codawatch.store.alerts.episodes import OPEN, RESOLVED, find_episodes, get_episode
 from codawatch.store.alerts.silences import find_actions, find_silences
 from codawatch.web.access import Writer
@@ -23,6 +25,10 @@ _WRITE: dict[int | str, dict[str, Any]] = {code: {"model": Problem} for code in 
 
 class Remark(BaseModel):
     note: Words | None = None
+
+
+class NewNote(BaseModel):
+    note: Words
 
 
 class NewSilence(BaseModel):
@@ -56,6 +62,27 @@ def alerts(
 def alert(context: Context, id: int) -> AlertRow:
     with context.database.read() as connection:
         return alert_rows(connection, [get_episode(connection, id)])[0]
+
+
+@router.get("/alerts/{id}/details")
+def details(context: Context, id: int) -> AlertDetails:
+    """What its page shows: its curves and thresholds as they stood, who sees it, and where to open the waveforms."""
+    with context.database.read() as connection:
+        return alert_details(connection, context.settings, get_episode(connection, id))
+
+
+@router.get("/alerts/{id}/log", response_model=list[LogRow], responses=CSV_TOO)
+def log(context: Context, id: int, kind: Format = "json") -> Response:
+    """Its messages, notes and acknowledgements, the oldest first."""
+    with context.database.read() as connection:
+        return table(LogRow, log_rows(connection, get_episode(connection, id)), kind)
+
+
+@router.post("/alerts/{id}/notes", status_code=201, responses=_WRITE)
+def note(context: Context, who: Writer, id: int, new: NewNote) -> list[LogRow]:
+    """Adds to the log of an open or an ended alert, and returns that log."""
+    with context.database.write() as connection:
+        return log_rows(connection, actions.add_note(connection, id, who, new.note))
 
 
 @router.post("/alerts/{id}/acknowledge", responses=_WRITE)

@@ -1,0 +1,1 @@
+"""What one alert's page shows."""
