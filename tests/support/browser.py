@@ -1,6 +1,7 @@
 """The system's Chromium, watched for errors and for requests to other hosts."""
 
 import shutil
+import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
@@ -41,3 +42,27 @@ def drawn(page, count):
         expect(figure.locator(".scatterlayer .trace, .heatmaplayer image").first).to_be_attached()
         expect(figure.locator(".xtitle")).to_contain_text("(")
     expect(page.locator("main p.error:visible")).to_have_count(0)
+    inside_cards(page)
+
+
+_STRAYS = """() => {
+  const box = (element) => element.getBoundingClientRect();
+  const holds = (outer, inner) =>
+    ["left", "top"].every((side) => inner[side] >= outer[side] - 1) &&
+    ["right", "bottom"].every((side) => inner[side] <= outer[side] + 1);
+  const shown = [...document.querySelectorAll(".js-plotly-plot")].filter((plot) => plot.offsetParent);
+  const strays = shown.filter((plot) => {
+    const [drawing, card] = [plot.querySelector(".main-svg"), plot.closest(".card")];
+    return !(drawing && card && holds(box(plot), box(drawing)) && holds(box(card), box(plot)));
+  });
+  const { scrollWidth, clientWidth } = document.documentElement;
+  return [...strays.map((plot) => plot.ariaLabel), ...(scrollWidth > clientWidth ? ["the page's width"] : [])];
+}"""
+
+
+def inside_cards(page, patience_s=30):
+    """No chart is drawn outside its box or its card, and the page does not scroll sideways. A resize takes a moment."""
+    deadline = time.monotonic() + patience_s
+    while (strays := page.evaluate(_STRAYS)) and time.monotonic() < deadline:
+        page.wait_for_timeout(200)
+    assert strays == [], page.url

@@ -11,7 +11,7 @@ async function request(url, options, timeoutMs) {
   const whole = new URL(url, location.origin + location.pathname);
   const response = await fetch(whole, { ...options, signal: AbortSignal.timeout(timeoutMs) });
   const body = await response.json().catch(() => null);
-  if (!response.ok || body === null) throw new Error(body?.detail ?? `the server answered ${response.status}`);
+  if (!response.ok || body === null) throw Object.assign(new Error(body?.detail ?? `the server answered ${response.status}`), { status: response.status });
   return body;
 }
 

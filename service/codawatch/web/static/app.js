@@ -2,6 +2,7 @@
 import { get } from "./api.js";
 import { fill, h } from "./dom.js";
 import { advice } from "./pages/advice.js";
+import { alertPage } from "./pages/alert/page.js";
 import { alerts } from "./pages/alerts.js";
 import { earthquakes } from "./pages/earthquakes.js";
 import { maps } from "./pages/maps.js";
@@ -10,7 +11,7 @@ import { overview } from "./pages/overview.js";
 import { seismicity } from "./pages/seismicity.js";
 import { series } from "./pages/series.js";
 import { waveforms } from "./pages/waveforms.js";
-import { place } from "./state.js";
+import { param, place } from "./state.js";
 import { duration, LEVELS, moment } from "./words.js";
 
 // A page is called once with its root, and returns the function that brings it up to date.
@@ -81,12 +82,14 @@ async function open() {
   const link = (key) => h("a", { id: `to-${key}`, href: `#/${key}`, "aria-current": key === name && "page" }, key[0].toUpperCase() + key.slice(1));
   fill(byId("nav"), [...PAGES.keys()].map(link));
   if (!status) return;
-  const [root, focused, same] = [byId("page"), document.activeElement.id, shown?.name === name];
+  const alert = name === "alerts" && param("id");
+  const [root, focused, same] = [byId("page"), document.activeElement.id, shown?.name === name && shown.alert === alert];
+  if (!same) scrollTo(0, 0);
   root.style.minHeight = same ? `${root.offsetHeight}px` : ""; // so that the page does not jump while it is rebuilt
   root.querySelectorAll(".js-plotly-plot").forEach((element) => Plotly.purge(element));
   const [problem, content] = [h("p.error", { role: "alert", hidden: true }), h("div.stack")];
   fill(root, problem, content);
-  shown = { name, problem, update: PAGES.get(name)(content, status) };
+  shown = { name, alert, problem, update: (alert ? alertPage : PAGES.get(name))(content, status) };
   await update();
   root.style.minHeight = "";
   if (focused && document.activeElement === document.body) byId(focused)?.focus({ preventScroll: true });

@@ -1,13 +1,12 @@
-// Open alerts and what to do about them, their history, and a threshold to try.
+// Open alerts, silences, the history, and a threshold to try.
 import { get, write } from "../api.js";
 import { card, choice, empty, field, fill, h, table } from "../dom.js";
-import { param } from "../state.js";
 import { moment } from "../words.js";
-import { badge, episode, reading } from "./episode.js";
+import { alertAddress, badge, reading, unrests } from "./episode.js";
 import { trial } from "./trial.js";
 
 export function tokenField() {
-  const input = h("input", { id: "token", type: "password", autocomplete: "off", oninput: () => sessionStorage.setItem("token", input.value.trim()) });
+  const input = h("input", { id: "token", type: "password", autocomplete: "current-password", oninput: () => sessionStorage.setItem("token", input.value.trim()) });
   input.value = sessionStorage.getItem("token") ?? "";
   return h("form", { onsubmit: (event) => event.preventDefault() }, field("Your token (kept in this tab)", input));
 }
@@ -29,13 +28,6 @@ function action(controls, id, text, send, done) {
   return h("form.row.fields", { onsubmit: submit }, controls, h(controls.length ? "button.primary" : "button", { id }, text), outcome);
 }
 
-function acknowledgement(alert, drafts, done) {
-  const note = h("input", { id: `note-${alert.id}`, maxlength: 2000, oninput: () => drafts.set(alert.id, note.value) });
-  note.value = drafts.get(alert.id) ?? "";
-  const send = () => write("POST", `alerts/${alert.id}/acknowledge`, { note: note.value || null });
-  return alert.state === "firing" && action([h("label.grow", {}, "Note", note)], `acknowledge-${alert.id}`, "Acknowledge", send, done);
-}
-
 function silenceForm(status, done) {
   const names = [...new Set([...status.rules, ...status.technical_alerts].map((one) => one.rule))];
   const rule = choice("Rule", [...names, ["", "Every rule"]], names[0]);
@@ -47,24 +39,22 @@ function silenceForm(status, done) {
 }
 
 export function alerts(root, first) {
-  const [open, silenced, history, log, drafts] = [h("div.stack"), h("div"), h("div"), h("div"), new Map()];
+  const [open, silenced, history, log] = [h("div.stack"), h("div"), h("div"), h("div")];
   const tried = trial(first);
 
   async function load() {
     const [episodes, unresolved, silences, actions] = await Promise.all([get("alerts", { limit: 300 }), get("alerts", { open: true }), get("silences"), get("actions", { limit: 50 })]);
-    const asked = episodes.filter((alert) => alert.state === "pending" || (alert.state === "resolved" && String(alert.id) === param("id")));
-    const shown = [...unresolved, ...asked].toSorted((a, b) => (b.level === "warning") - (a.level === "warning"));
-    fill(open, shown.length ? shown.map((alert) => episode(alert, acknowledgement(alert, drafts, reload))) : empty("No alert is open."));
-    document.getElementById(`alert-${param("id")}`)?.classList.add("chosen");
+    const shown = [...unresolved, ...episodes.filter((alert) => alert.state === "pending")];
+    fill(open, shown.length ? unrests(shown) : empty("No alert is open."));
     const end = (one) => action([], `end-${one.id}`, "End", () => write("DELETE", `silences/${one.id}`), reload);
     const quiet = silences.map((one) => [one.rule ?? "every rule", one.subject, moment(one.ends_at), one.author, end(one), one.reason]);
     fill(silenced, quiet.length > 0 && table("Silences", ["Rule", "Only", "Until", "By", "", "Reason"], quiet));
-    const past = episodes.map((one) => [badge(one), h("a", { href: `#/alerts?id=${one.id}` }, one.rule), one.state, one.start, one.end, one.text ? reading(one) : one.diagnosis]);
+    const past = episodes.map((one) => [badge(one), h("a", { href: alertAddress(one) }, one.rule), one.state, one.start, one.end, one.text ? reading(one) : one.diagnosis]);
     fill(history, past.length ? table("History", ["Level", "Rule", "State", "From", "To", "Diagnosis"], past) : empty("No rule has fired yet."));
     fill(log, actions.length ? table("Log", ["When", "Who", "Did", "What"], actions.map((one) => [moment(one.time), one.who, one.action, one.detail])) : empty("Nobody has acted yet."));
   }
 
   const reload = () => load().then(() => dispatchEvent(new Event("refresh")));
-  fill(root, card("Open alerts", tokenField(), open), card("Silences", null, silenceForm(first, reload), silenced), tried.element, card("History", null, history), card("Who did what", null, log));
+  fill(root, card("Open alerts", null, open), card("Silences", tokenField(), silenceForm(first, reload), silenced), tried.element, card("History", null, history), card("Who did what", null, log));
   return (status, changed) => changed && Promise.all([load(), tried.update(status)]);
 }

@@ -1,42 +1,67 @@
-// One alert, as the overview and the alerts page show it.
+// An alert in words, as the overview, the list of alerts and its own page show it.
 import { h } from "../dom.js";
-import { fixed, hertz, LEVELS, moment, station } from "../words.js";
+import { fixed, hertz, LEVELS, moment, pair, sentence, station } from "../words.js";
 
-const NAMES = { dvv: "dv/v", dvv_departure: "dv/v", dvv_ramp: "dv/v", dvv_24h: "dv/v of the last 24 h", dvv_change: "Change in dv/v", decorrelation_departure: "Decorrelation",
-  decorrelation_ramp: "Decorrelation", baseline_decorrelation: "Decorrelation against the baseline",
-  rsam: "RSAM", rsam_ratio: "RSAM over its usual level", event_rate: "Earthquakes a day", repeater_share: "Share of repeaters", magnitude: "Largest magnitude", new_families: "New families a day" };
+// Each metric's name and unit.
+const METRICS = { dvv: ["dv/v", " %"], dvv_24h: ["dv/v of the last 24 h", " %"], dvv_change: ["Change in dv/v", " %"], decorrelation: ["Decorrelation", ""],
+  baseline_decorrelation: ["Decorrelation against the baseline", ""], rsam: ["RSAM", ""], rsam_ratio: ["RSAM", " times the usual"], event_rate: ["Earthquakes", " a day"],
+  repeater_share: ["Share of repeaters", ""], magnitude: ["Largest magnitude", ""], new_families: ["New families", " a day"] };
 
-export function reading(alert) {
-  if (alert.text) return `${alert.subject}: ${alert.text}`;
-  const unit = alert.metric.startsWith("dvv") ? " %" : "";
-  const error = alert.error == null ? "" : ` ± ${fixed(alert.error, 3)}`;
-  const place = alert.subject.match(/^(?:(\S+) )?(all bands|[\d.]+-[\d.]+)$/);
-  const where = place ? [place[1] && station(place[1]), place[2] === "all bands" ? "all bands together" : hertz(place[2])].filter(Boolean).join(", ") : alert.subject;
-  const shown = (value) => (/^(dvv|decorrelation|baseline)/.test(alert.metric) ? fixed(value, 3) : String(Number(value?.toPrecision(4))));
-  const name = NAMES[alert.metric] ?? alert.metric.replaceAll("_", " ");
-  return `${name} ${shown(alert.value)}${error}${unit} at ${where}; threshold ${shown(alert.threshold)}${unit}`;
+export const metricOf = (alert) => METRICS[alert.metric.replace(/_(ramp|departure)$/, "")] ?? [alert.metric.replaceAll("_", " "), ""];
+export const isNoise = (alert) => /^(dvv|decorrelation|baseline)/.test(alert.metric);
+export const alertAddress = (alert) => `#/alerts?id=${alert.id}`;
+export const colourOf = (alert) => (alert.state === "resolved" ? "resolved" : alert.state === "pending" ? "unknown" : alert.level);
+export const badge = (alert) => h(`span.badge.${colourOf(alert)}`, {}, LEVELS[alert.level]);
+
+export function curveName(subject) {
+  const series = subject.match(/^([^_ ]+)_([^_ ]+)_(\w\w)_(.+)$/);
+  const [, place, band] = series ? [null, `${pair({ station_a: series[1], station_b: series[2] })} ${series[3]}`, series[4]] : subject.match(/^(?:(.+) )?(all bands|[\d.]+-[\d.]+)$/) ?? [];
+  return band ? [place && station(place), band === "all bands" ? "all bands together" : hertz(band)].filter(Boolean).join(", ") : subject;
 }
 
-export const badge = (alert) => h(`span.badge.${alert.state === "resolved" ? "resolved" : alert.level}`, {}, LEVELS[alert.level]);
+// `values` is one reading of a curve; by default the alert's latest.
+export function reading(alert, { subject, value, error, threshold } = alert) {
+  if (alert.text) return `${station(alert.subject)}: ${alert.text}`;
+  const [name, unit] = metricOf(alert);
+  const shown = (number) => (isNoise(alert) ? fixed(number, 3) : number && Math.abs(number) < 1e-3 ? number.toExponential(2) : String(Number(number?.toPrecision(3))));
+  const where = alert.metric === "magnitude" ? "" : ` ${/^(all|network)/.test(subject) ? "in" : "at"} ${curveName(subject).replace(/^network/, "the network")}`;
+  return `${name} ${shown(value)}${error == null ? "" : ` ± ${fixed(error, 3)}`}${unit}${where}; threshold ${shown(threshold)}${unit === " %" ? unit : ""}`;
+}
 
-export function episode(alert, ...actions) {
+export function standing(alert) {
+  const state = { firing: "Not acknowledged", acknowledged: `Acknowledged by ${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`, pending: "Pending: it has not fired yet" }[alert.state];
+  const days = alert.end ? (alert.end === alert.start ? `Ended; it was on ${alert.start}` : `Ended; from ${alert.start} to ${alert.end}`) : `Since ${alert.start}`;
+  return [days, state, alert.silenced && "silenced"].filter(Boolean).join(" · ");
+}
+
+// One line for an alert that another stands for. A watch under a warning wakes nobody, and needs no acknowledging.
+export function mention(alert) {
+  const state = alert.state === "firing" ? alert.level === "warning" && "not acknowledged" : alert.state === "resolved" ? `until ${alert.end}` : alert.state;
+  const about = alert.text ? `${station(alert.subject)}, ` : "";
+  return h("li", {}, badge(alert), " ", h("a", { href: alertAddress(alert) }, alert.rule), " ", h("span.muted.whole", {}, `${about}since ${alert.start}${state ? `, ${state}` : ""}`));
+}
+
+export const byLevel = (a, b) => ["warning", "watch", "technical"].indexOf(a.level) - ["warning", "watch", "technical"].indexOf(b.level);
+
+// One item for each unrest, however many rules see it, and one for each kind of fault, however many stations have it.
+export function unrests(alerts) {
+  const firstOf = (alert) => alerts.find((other) => (alert.text ? other.text && other.rule === alert.rule : other.id === alert.part_of)) ?? alert;
+  return [...Map.groupBy(alerts.toSorted(byLevel), firstOf)].map(([first, all]) => item(first, all.filter((other) => other !== first)));
+}
+
+function item(alert, others) {
   const note = (label, text) => text && h("p.small", {}, h("span.muted", {}, `${label}: `), text);
-  const seen = alert.acknowledged_by && `${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`;
-  const state = `${alert.state}${alert.silenced ? ", silenced" : ""} · since ${alert.start}${alert.end ? ` · until ${alert.end}` : ""}`;
   return h(
-    `article.alert.${alert.state === "resolved" ? "resolved" : alert.level}`,
+    `article.alert.${colourOf(alert)}`,
     { id: `alert-${alert.id}` },
-    h("div.row", {}, badge(alert), h("h3", {}, alert.rule), h("span.muted", {}, state)),
+    h("div.row", {}, badge(alert), h("h3", {}, h("a", { href: alertAddress(alert) }, alert.rule)), h("span.small.muted", {}, standing(alert))),
     h("p", {}, reading(alert)),
-    note("Fired on", alert.change),
-    alert.ending && h("p", {}, alert.ending),
-    !alert.text && alert.diagnosis && h("p", {}, h("strong", {}, `Likely ${alert.diagnosis}.`)),
-    !alert.text && note("Evidence", alert.evidence),
-    note("Where", alert.place && h("a", { href: `#/maps?band=${encodeURIComponent(alert.band)}` }, alert.place)),
-    note("Doubts", alert.doubts),
-    note("Stations", alert.stations.split(" ").map(station).join(", ")),
-    note("Acknowledged by", seen),
+    !alert.text && alert.diagnosis && h("p", {}, h("strong", {}, `Likely ${alert.diagnosis}.`), alert.place && ` ${sentence(alert.place)}`),
+    !alert.text && note("Doubts", alert.doubts),
     note("Note", alert.note),
-    actions,
+    others.length > 0 && (alert.text
+      ? h("details.small", {}, h("summary", {}, `And ${others.length} more`), h("ul.plain", {}, others.map(mention)))
+      : [h("p.small.muted", {}, "The same unrest has also set off:"), h("ul.plain.small", {}, others.map(mention))]),
+    h("p", {}, h("a.button", { href: alertAddress(alert), "aria-label": `Open alert ${alert.id}, ${alert.rule}` }, alert.state === "firing" ? "Look and acknowledge" : "Look")),
   );
 }

@@ -55,7 +55,7 @@ function skippedHours(found) {
 
 // In a large network a row is a station, and shows in each hour its worst channel. One that is empty throughout
 // is left to the table if the station has others, or it would hide them.
-async function drawAvailability(figure, reasons, found, status) {
+export async function drawAvailability(figure, reasons, found, status) {
   if (!found.hours.length || !found.channels.length) return blank(figure, awaited(status));
   const isFolded = found.channels.length > MOST_CHANNELS;
   const rows = [...Map.groupBy(found.channels.keys(), (index) => (isFolded ? station(stationOf(found.channels[index])) : found.channels[index]))];

@@ -4,13 +4,15 @@ import { blank, chart, DANGER, drawStacked } from "../charts.js";
 import { card, empty, fill, h, table, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
 import { awaited, depth, duration, fixed, hertz, LEVELS, moment, signed, station } from "../words.js";
-import { episode, reading } from "./episode.js";
+import { alertAddress, reading, unrests } from "./episode.js";
 import { decorrelationPanel, dvvPanel, episodeShapes, isEvents, networkRows, observationLayers, timeRange } from "./timeline.js";
 
 const USUAL_DAYS = 365;
 
+const leading = (status) => status.alerts.find((alert) => alert.level === status.level && !alert.part_of);
+
 function verdict(status) {
-  const worst = status.alerts.find((alert) => alert.level === status.level);
+  const worst = leading(status);
   const newest = status.bands.map((band) => band.date).filter(Boolean).sort().at(-1);
   const learning = status.rules.filter((rule) => rule.days_lacking && rule.metric.startsWith("dvv"));
   const warns = status.rules.find((rule) => rule.level === "warning" && rule.smallest_change);
@@ -70,25 +72,25 @@ async function drawCurve(figure, extras, status, band) {
 
 export function overview(root, first) {
   const names = first.bands.map((band) => band.band);
-  const chosen = [param("band"), first.alerts[0]?.band, names[0]].find((name) => names.includes(name));
+  const chosen = [param("band"), leading(first)?.band, names[0]].find((name) => names.includes(name));
   const [hero, bands, extras, open, age, rules] = [h("section"), h("div.bands"), h("div"), h("div.stack"), h("div"), h("div.stack", { id: "sensitivity" })];
   const figure = chart(`Network dv/v and decorrelation at ${hertz(chosen)}`);
   const downloads = h("p.small", {}, h("a", { href: address("dvv", { series: "network", format: "csv" }), download: "network-dvv.csv" }, "CSV"), " · ", h("a", { href: address("report.pdf") }, "Bulletin (PDF)"));
   fill(root, hero, bands, card(`Network at ${hertz(chosen)}`, spanChoice(USUAL_DAYS), figure, extras, downloads),
-    card("Smallest change that each rule would catch today", null, rules),
-    h("div.columns", {}, card("Open alerts", null, open), card("Data age", null, age)));
+    h("div.columns", {}, card("Open alerts", null, open), card("Data age", null, age)),
+    card("Smallest change that each rule would catch today", null, rules));
 
   return async (status, changed) => {
     const [lead, detail] = verdict(status);
     const newest = status.channels.length && `Newest data ${duration(Math.min(...status.channels.map((one) => one.age_s)))} old`;
     hero.className = `hero ${status.level}`;
-    fill(hero, h("h1", {}, LEVELS[status.level]), h("div", {}, h("p.lead", {}, lead), h("p", {}, detail)), Boolean(newest) && h("p", {}, newest));
+    fill(hero, h("h1", {}, LEVELS[status.level]), h("div", {}, h("p.lead", {}, lead), h("p", {}, detail, leading(status) && [" ", h("a", { id: "to-alert", href: alertAddress(leading(status)) }, "Open the alert")])), Boolean(newest) && h("p", {}, newest));
     fill(age, ages(status));
     if (!changed) return;
     fill(bands, status.bands.map((band) => bandCard(band, chosen)));
     fill(rules, sensitivity(status));
     const alerts = [...status.alerts, ...status.pending_alerts, ...status.technical_alerts];
-    fill(open, alerts.length ? alerts.map((alert) => episode(alert, h("a.small", { href: `#/alerts?id=${alert.id}` }, "Acknowledge or silence"))) : empty("None."));
+    fill(open, alerts.length ? unrests(alerts) : empty("None."));
     await drawCurve(figure, extras, status, status.bands.find((band) => band.band === chosen));
   };
 }

@@ -51,15 +51,18 @@ export function dvvPanel(rows, more = []) {
 
 export const timeRange = (rows) => [daysAfter(rows[0].date, -1), daysAfter(rows.at(-1).date, Math.ceil(rows.length / 40))];
 
+// A day is shaded once, by its highest level, however many rules hold on it.
 export function episodeShapes(episodes, last) {
-  const of = (level) => episodes.filter((one) => one.level === level && one.state !== "pending");
-  const periods = (level) => of(level).map((one) => [one.start, one.end ?? last]);
+  const fired = episodes.filter((one) => one.state !== "pending").map((one) => ({ ...one, after: daysAfter(one.end ?? last, 1) }));
+  const levelOn = (day) => ["warning", "watch"].find((level) => fired.some((one) => one.level === level && one.start <= day && day < one.after));
+  const edges = [...new Set(fired.flatMap((one) => [one.start, one.after]))].sort().filter((day, index, all) => !index || levelOn(day) !== levelOn(all[index - 1]));
+  const periods = (level) => edges.flatMap((day, index) => (levelOn(day) === level ? [[day, daysAfter(edges[index + 1], -1)]] : []));
   return [...spans(periods("watch"), "Watch", COLOURS[1]), ...spans(periods("warning"), "Warning", DANGER, 0.22)];
 }
 
 // Event dates become lines across all panels, and each set of numbers a panel of its own.
-export async function observationLayers(sets, from) {
-  const rows = await Promise.all(sets.map((set) => get("observations/values", { name: set.name, from, max_points: isEvents(set) ? null : POINTS })));
+export async function observationLayers(sets, from, to) {
+  const rows = await Promise.all(sets.map((set) => get("observations/values", { name: set.name, from, to, max_points: isEvents(set) ? null : POINTS })));
   const layers = { panels: [], shapes: [] };
   sets.forEach((set, index) => {
     const colour = COLOURS[(index % 3) + 1];
