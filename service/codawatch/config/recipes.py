@@ -26,7 +26,7 @@ from codawatch.identity import Band, Channel, Selection, Series
 NETWORK = "network"
 GROUP = "group:"
 # Raised whenever the same settings would give other values or errors of dv/v.
-_VELOCITY_REVISION = 2
+_VELOCITY_REVISION = 3
 
 
 @dataclass(frozen=True)

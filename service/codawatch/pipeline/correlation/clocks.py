@@ -17,7 +17,7 @@ from codawatch.science.arrays import Floats
 from codawatch.science.clocks import Comparison, PairShift, pair_shift, station_states, tolerance_s
 from codawatch.store.correlation import clocks, correlations, progress
 from codawatch.store.correlation.clocks import ClockDay
-from codawatch.store.correlation.series import StoredSeries, current_series
+from codawatch.store.correlation.series import StoredSeries, current_series, revision_sum
 from codawatch.store.database import Database
 
 # The stored days back that make the reference. Recent ones are few, so that a slow drift still shows.
@@ -31,17 +31,20 @@ def update_clocks(database: Database, settings: Settings, steps: progress.Steps,
     with database.read() as connection:
         if not (due := progress.days_due(connection, recipe, steps.clock)):
             return
-        sweep = _Sweep(connection, settings, with_staged=steps is progress.BACKFILL)
-    days = [day for day in sweep.days if day >= due[0]]
-    following = dict(pairwise(days))
-    for day in track(days, "Checking clocks"):
-        with database.write() as connection:
-            sweep.judge(connection, day)
-            progress.clear_days_due(connection, recipe, steps.clock, [day])
-            if day in following:
-                progress.mark_day_due(connection, recipe, following[day], steps.clock)
-    with database.write() as connection:
-        progress.clear_days_due(connection, recipe, steps.clock, set(due) - set(days))
+        sweep = _Sweep(connection, settings, steps is progress.BACKFILL, due[0])
+        following = dict(pairwise(sweep.days))
+        for day in track(sweep.days, "Checking clocks"):
+            revisions, found = sweep.revisions(connection), sweep.judge(connection, day)
+            with database.write() as writer:
+                if sweep.revisions(writer) != revisions:  # another process has stacked a day meanwhile
+                    found = sweep.judge(writer, day)
+                sweep.store(writer, day, found)
+                progress.clear_days_due(writer, recipe, steps.clock, [day])
+                if day in following:
+                    progress.mark_day_due(writer, recipe, following[day], steps.clock)
+    if rest := set(due) - set(sweep.days):
+        with database.write() as writer:
+            progress.clear_days_due(writer, recipe, steps.clock, rest)
 
 
 def _bands(settings: Settings) -> list[Band]:
@@ -66,7 +69,7 @@ def _few_pairs(members: list[StoredSeries]) -> list[tuple[str, str]]:
 
 
 class _Sweep:
-    def __init__(self, connection: Connection, settings: Settings, with_staged: bool) -> None:
+    def __init__(self, connection: Connection, settings: Settings, with_staged: bool, first: date) -> None:
         self._settings, self._recipe, self._bands = settings, recipes_of(settings).hourly.key, _bands(settings)
         self._all_pairs = [
             one for one in current_series(connection, recipes_of(settings)) if len(one.series.stations) == 2
@@ -74,22 +77,28 @@ class _Sweep:
         usable = [one for one in self._all_pairs if one.series.components == "ZZ" and one.series.band in self._bands]
         self._pairs: dict[tuple[str, str], list[StoredSeries]] = {pair: [] for pair in _few_pairs(usable)}
         self._days: dict[int, list[date]] = {}
+        least, span = settings.correlation.min_hours, (first, date.max)
         for stored in usable:
             if (pair := (stored.series.station_a, stored.series.station_b)) in self._pairs:
                 self._pairs[pair].append(stored)
-                entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
+                entries = correlations.entries_around(connection, stored.id, least, with_staged, span, _BACK[-1])
                 self._days[stored.id] = [entry.day for entry in entries]
         self._faults = clocks.faults(connection, self._recipe)
-        self.days = sorted({day for days in self._days.values() for day in days})
+        self.days = sorted({day for days in self._days.values() for day in days if day >= first})
 
-    def judge(self, connection: Connection, day: date) -> None:
+    def revisions(self, connection: Connection) -> int:
+        return revision_sum(connection, list(self._days))
+
+    def judge(self, connection: Connection, day: date) -> list[ClockDay]:
         shifts: dict[tuple[str, str], PairShift] = {}
         for pair, members in self._pairs.items():
             comparisons = [found for stored in members if (found := self._compare(connection, stored, day))]
             if comparisons and (shift := pair_shift(comparisons)):
                 shifts[pair] = shift
         states = station_states(shifts, tolerance_s(self._bands[-1].high_hz))
-        rows = [ClockDay(name, day, round(s.error_s, 4), s.reversed, s.pairs, s.agreeing) for name, s in states.items()]
+        return [ClockDay(name, day, round(s.error_s, 4), s.reversed, s.pairs, s.agreeing) for name, s in states.items()]
+
+    def store(self, connection: Connection, day: date, rows: list[ClockDay]) -> None:
         clocks.replace_day(connection, self._recipe, day, rows)
         before = {key[0]: self._faults.pop(key)[2:4] for key in list(self._faults) if key[1] == day}
         after = {row.station: row[2:4] for row in rows if row.is_faulty}

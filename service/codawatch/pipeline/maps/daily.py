@@ -16,7 +16,7 @@ from codawatch.results.maps.ground import UNITS
 from codawatch.results.maps.layout import read_layout
 from codawatch.results.maps.mapper import DUE, Mapper
 from codawatch.store import runtime
-from codawatch.store.correlation import progress
+from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
 from codawatch.store.maps import daily
 from codawatch.store.maps.daily import StoredMap
@@ -45,14 +45,17 @@ def _update_band(
     note = runtime.read_note(connection, f"map {recipe.key}")
     seen = note.value if note and note.value["layout"] == layout.key else {"revisions": {}}
     revisions = {str(member.stored.id): member.stored.revision for member in layout.members}
-    if seen["revisions"] == revisions and not progress.days_due(connection, recipe.key, DUE):
+    if not (due := progress.days_due(connection, recipe.key, DUE)) and seen["revisions"] == revisions:
         return False
-    mapper = Mapper(connection, settings, band)
+    since = min([_first_change(connection, revisions, seen["revisions"]), *due[:1]])
+    mapper = Mapper(connection, settings, band, since=since)
+    if date.min < since <= mapper.baseline[1]:  # all its days may be due
+        mapper, since = Mapper(connection, settings, band), date.min
     with database.write() as writer:
         save_recipe(writer, recipe)
         progress.mark_days_due(writer, recipe.key, _changed_days(mapper, seen["revisions"]), DUE)
         runtime.write_note(writer, f"map {recipe.key}", {"layout": layout.key, "revisions": revisions})
-        due = progress.days_due(writer, recipe.key, DUE)[::-1]
+        due = [day for day in progress.days_due(writer, recipe.key, DUE)[::-1] if day >= since]
     for day in track(due[:most_days], f"Maps at {band} Hz"):
         found = {quantity: _made(mapper, quantity, day) for quantity in UNITS}
         with database.write() as writer:
@@ -60,6 +63,14 @@ def _update_band(
                 daily.save_map(writer, recipe.key, day, quantity, one)
             progress.clear_days_due(writer, recipe.key, DUE, [day])
     return len(due[:most_days]) < len(due)
+
+
+def _first_change(connection: Connection, revisions: dict[str, int], seen: dict[str, Any]) -> date:
+    if not revisions.keys() <= seen.keys():
+        return date.min
+    changed = (key for key in revisions if revisions[key] != seen[key])
+    days = (day for key in changed for day in correlations.changed_days(connection, int(key), seen[key], False))
+    return min(days, default=date.max)
 
 
 def _changed_days(mapper: Mapper, revisions: dict[str, Any]) -> set[date]:

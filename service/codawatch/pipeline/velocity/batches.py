@@ -13,6 +13,7 @@ from codawatch.errors import NoDataError, ShapeError
 from codawatch.pipeline.velocity.errors import with_scatter
 from codawatch.pipeline.velocity.fixed_reference import FixedReference
 from codawatch.pipeline.velocity.open_day import Anchor, Attaching
+from codawatch.pipeline.velocity.past import Past, past_of_series
 from codawatch.pipeline.velocity.readings import DIGITS, Measuring, Update, with_own_zero
 from codawatch.pipeline.velocity.reference_free import NoReference
 from codawatch.results.correlation.clock_errors import Faults
@@ -75,16 +76,17 @@ def _database(url: str) -> Database:
 def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> Outcome:
     settings, line, stack = batch.settings, due.line, due.last_24_hours
     try:
-        history = History(connection, settings, due.stored, faults, due.staged)
         if due.is_joined:
-            settings = with_own_zero(settings, history)
+            settings = with_own_zero(settings, History(connection, settings, due.stored, faults, due.staged, date.max))
+        afresh = line.problem is not None or line.coda_start_s != due.coda_start_s
+        past = Past() if afresh else past_of_series(connection, settings, line, due.stored.id, due.staged)
+        history = History(connection, settings, due.stored, faults, due.staged, past.since, past.baseline)
         open_day = None if due.stored.imported else batch.open_day
         measuring = Measuring(settings, history, coda_of(settings, due.stored, due.coda_start_s), open_day)
-        afresh = line.problem is not None or line.coda_start_s != due.coda_start_s
         changed = measuring.due(0 if afresh else line.revision, line.open_day)
         way: Attaching | FixedReference
         if settings.dvv.is_reference_free:
-            outcome = Outcome(NoReference(measuring, connection, line).update(changed))
+            outcome = Outcome(NoReference(measuring, connection, line, past).update(changed))
             way = Attaching(measuring, connection, line, outcome.update.values)
             outcome.update.values += way.open_day() if len(changed) else []
             if batch.wants_anchors and batch.newest_hour is not None and not due.stored.imported:

@@ -41,7 +41,7 @@ class FixedReference:
         measuring, found = self._measuring, list[Value]()
         days = measuring.history.days
         if np.isin(np.concatenate([[0], *self._positions]), due).any():
-            due = np.arange(len(days))
+            due = np.arange(measuring.history.start, len(days))
         elif len(due):
             # A day is part of the scatter of those after it, and so of their errors.
             latest = days[due[np.searchsorted(days[due], days[due[0] :], side="right") - 1]]

@@ -1,17 +1,20 @@
 """Publish a series' imported dv/v and our own as one curve."""
 
 import math
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 from sqlalchemy import Connection
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.pipeline.velocity.readings import DIGITS
 from codawatch.science.velocity.flags import BASELINE_DAY, joined, split
-from codawatch.science.velocity.splice import Offset, Piece, offset_between
+from codawatch.science.velocity.splice import SEAM_DAYS, Offset, Piece, offset_between
 from codawatch.science.velocity.uncertainty import daily_error
+from codawatch.store import runtime
 from codawatch.store.columns import number
 from codawatch.store.correlation.series import imported_series
 from codawatch.store.database import Database
@@ -28,15 +31,31 @@ def update_joins(database: Database, settings: Settings) -> None:
         joins = lines.joins(connection, recipes_of(settings)) if stated else []
     for join in (join for join in joins if join.joined.due_from is not None):
         with database.write() as connection:
-            _update(connection, settings, join, stated.get(join.imported.series_id or 0))
+            join = replace(join, joined=lines.reread(connection, [join.joined.id])[join.joined.id])
+            its = stated.get(join.imported.series_id or 0)
+            if not _extend(connection, join, its):
+                _update(connection, settings, join, its)
+
+
+def _extend(connection: Connection, join: Join, stated_percent: float | None) -> bool:
+    """Add our newest days, if they lie past all that the offset was found from."""
+    first, note = join.joined.due_from or date.max, runtime.read_note(connection, _note_of(join))
+    if not (join.own and note and note.value) or first.toordinal() <= note.value["last_day"]:
+        return False
+    offset, found = Offset(**note.value["offset"] or {}), values.read_values(connection, join.own.id, first)
+    _store(connection, join, _moved(found, offset, stated_percent) if note.value["offset"] else found, offset)
+    return True
+
+
+def _note_of(join: Join) -> str:
+    return f"join {join.joined.id}"
 
 
 def _update(connection: Connection, settings: Settings, join: Join, stated_percent: float | None) -> None:
-    line, period = join.joined, settings.dvv.zero_period
-    parts = lines.reread(connection, [part.id for part in join.parts])
+    period, parts = settings.dvv.zero_period, lines.reread(connection, [part.id for part in join.parts])
     imported = values.read_values(connection, join.imported.id)
     own = values.read_values(connection, join.own.id) if join.own else []
-    problem, own_offset = None, Offset()
+    problem, own_offset = None, None
     if period is None or _holds(imported, period):
         own_offset = _offset(imported, own, stated_percent or 0)
         own = _moved(own, own_offset, stated_percent)
@@ -52,12 +71,25 @@ def _update(connection: Connection, settings: Settings, join: Join, stated_perce
         problem = next((part.problem for part in parts.values() if part.problem), problem)
     if problem:
         found = [Value(value.day, None, None, None, value.hours, False, problem) for value in found]
+    _store(connection, join, found, own_offset or Offset(), problem)
+    end = max(imported[-1].day if imported else date.max, period[1] if period else date.min)
+    later = [value.day for value in own if value.day > end and value.dvv_percent is not None and not value.provisional]
+    known = None
+    if len(later) >= SEAM_DAYS and not problem:
+        known = {"last_day": later[SEAM_DAYS - 1].toordinal(), "offset": own_offset and vars(own_offset)}
+    runtime.write_note(connection, _note_of(join), known or {})
+
+
+def _store(
+    connection: Connection, join: Join, found: list[Value], own_offset: Offset, problem: str | None = None
+) -> None:
+    line, newest_id = join.joined, (join.own or join.imported).id
     changed = values.save_values(connection, line.id, found)
     if join.own and not problem:
-        changed += _copy_last_24_hours(connection, join.own.id, line.id, own_offset, found)
+        changed += _copy_last_24_hours(connection, join.own.id, line.id, own_offset)
     if changed:
         lines.mark_combined_due(connection, line.band, min(changed))
-    newest = parts[(join.own or join.imported).id]
+    newest = lines.reread(connection, [newest_id])[newest_id]
     copied = {name: getattr(newest, name) for name in ("series_id", "open_day", "coda_start_s", "misfit_percent")}
     lines.update_line(connection, line, due_from=None, revision=line.revision + 1, problem=problem, **copied)
 
@@ -102,9 +134,7 @@ def _moved_day(value: Value, offset: Offset, flag: str | None) -> Value:
     )
 
 
-def _copy_last_24_hours(
-    connection: Connection, own_id: int, joined_id: int, offset: Offset, days: list[Value]
-) -> list[date]:
+def _copy_last_24_hours(connection: Connection, own_id: int, joined_id: int, offset: Offset) -> list[date]:
     """Returns the day to combine again. Earlier hours stay as they were published."""
     if not (hours := recent.read_recent(connection, [own_id])):
         return []
@@ -112,7 +142,7 @@ def _copy_last_24_hours(
     for one in (one for one in hours if one.hour not in known):
         dvv, error = _shifted(one.dvv_percent, offset), _widened(one.error_percent, offset)
         recent.save_recent(connection, one._replace(line_id=joined_id, dvv_percent=dvv, error_percent=error))
-    return [value.day for value in days[-1:]]
+    return [times.day_of(hours[-1].hour)]
 
 
 def _shifted(dvv_percent: float | None, offset: Offset, digits: int = DIGITS) -> float | None:

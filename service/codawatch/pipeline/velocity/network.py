@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import islice
 from statistics import median
 from typing import Any, Self
 
@@ -15,8 +16,9 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.pipeline.velocity.errors import with_scatter
-from codawatch.pipeline.velocity.network_inversion import invert_jointly
+from codawatch.pipeline.velocity.network_inversion import Joint, joint_curve
 from codawatch.pipeline.velocity.readings import DIGITS
+from codawatch.pipeline.velocity.seasons import mark_revised
 from codawatch.science.arrays import Floats
 from codawatch.science.velocity.doubt import Doubt
 from codawatch.science.velocity.flags import BASELINE_DAY, OFFSETS, SHARED, UNKNOWN_OFFSET, WEAK_OFFSET, joined, split
@@ -24,44 +26,100 @@ from codawatch.science.velocity.network import combine
 from codawatch.store.columns import number
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
-from codawatch.store.velocity import lines, recent, values
+from codawatch.store.velocity import lines, recent, settled, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.recent import Recent
 from codawatch.store.velocity.values import Value
 
 _DOUBTS = ("seen", "unmeasured", "fresh", "shared")
+_DAYS_A_STEP = 128
+_ROUNDS = 3
+
+_Offsets = dict[str, float]
 
 
 def update_network(database: Database, settings: Settings) -> None:
-    for (name, band), recipe in recipes_of(settings).combined.items():
-        with database.write() as connection:
-            line = lines.find_or_add(connection, recipe, name, band)
-            if line.due_from is not None:
-                _update_line(connection, settings, line, line.due_from)
+    """Days are combined outside the write lock, and stored a few months at a time."""
+    recipes = recipes_of(settings)
+    with database.read() as connection:
+        if len(lines.combined_lines(connection, recipes)) < len(recipes.combined):
+            with database.write() as writer:
+                for (name, band), recipe in recipes.combined.items():
+                    lines.find_or_add(writer, recipe, name, band)
+        for _ in range(_ROUNDS):
+            due = [line for line in lines.combined_lines(connection, recipes) if line.due_from is not None]
+            series = lines.series_lines(connection, recipes) if due else []
+            sweeps = [
+                _Sweep(database, connection, settings, one, lines.members_of(one, series, recipes)) for one in due
+            ]
+            if not sum(sweep.run() for sweep in sweeps):
+                return
 
 
-def _update_line(connection: Connection, settings: Settings, line: Line, first: date) -> None:
-    members = lines.members_of(line, lines.series_lines(connection, recipes_of(settings)), recipes_of(settings))
-    ids = [member.id for member in members]
-    carried = _Carried.of(values.offsets_before(connection, line.id, first), ids)
-    found, states, by_median = [], {}, settings.dvv.network == "median"
-    for day, by_line in values.values_by_day(connection, ids, first):
-        value, carried = _combine_day(day, [by_line.get(key) for key in ids], carried, by_median)
-        found.append(value)
-        states[day] = carried.stored(ids)
-    misfit, shift = line.misfit_percent, 0.0
-    if settings.dvv.network == "joint":
+class _Sweep:
+    """One pass over a line's due days. It goes to the end whatever others do meanwhile, so none can keep it from there.
+
+    If they have changed the line, the days that it stores from then on stay due.
+    """
+
+    def __init__(
+        self, database: Database, connection: Connection, settings: Settings, line: Line, members: list[Line]
+    ) -> None:
+        self._database, self._connection, self._settings = database, connection, settings
+        self._line, self._members, self._first = line, members, line.due_from or date.min
+        self._is_disturbed = self._was_overtaken = False
+
+    def run(self) -> bool:
+        """Whether it may have overwritten what another process had finished, and so must run again."""
+        days, joint = self._days(), Joint([], self._line.misfit_percent)
+        if self._settings.dvv.network == "joint":
+            every = list(days)
+            joint, offsets = self._inverted([value for value, _ in every]), {value.day: own for value, own in every}
+            days = ((value, offsets.get(value.day)) for value in joint.values)
+            self._first = min([self._first, *(value.day for value in joint.values[:1])])
+        step = list(islice(days, _DAYS_A_STEP))
+        while following := list(islice(days, _DAYS_A_STEP)):
+            self._store(step, joint, following[0][0].day)
+            step, joint = following, replace(joint, blocks=None)
+        self._store(step, joint, None)
+        return self._was_overtaken
+
+    def _days(self) -> Iterator[tuple[Value, _Offsets | None]]:
+        ids, by_median = [member.id for member in self._members], self._settings.dvv.network == "median"
+        carried = _Carried.of(values.offsets_before(self._connection, self._line.id, self._first), ids)
+        for day, by_line in values.values_by_day(self._connection, ids, self._first):
+            value, carried = _combine_day(day, [by_line.get(key) for key in ids], carried, by_median)
+            yield value, carried.stored(ids)
+
+    def _inverted(self, combined: list[Value]) -> Joint:
         # A joined line has no doublets; its parts have.
-        parts = {join.joined.id: join.parts for join in lines.joins(connection, recipes_of(settings))}
-        measured = [part for member in members for part in parts.get(member.id, [member])]
-        found, misfit, shift = invert_jointly(connection, settings, line, measured, found)
-    values.save_values(connection, line.id, with_scatter(connection, line.id, found, settings.dvv.stack_days))
-    values.save_offsets(connection, line.id, states)
-    _combine_last_24_hours(connection, settings, line, members, shift)
-    problem = None if members else "no series has both its stations in it"
-    lines.update_line(
-        connection, line, due_from=None, revision=line.revision + 1, misfit_percent=misfit, problem=problem
-    )
+        parts = {join.joined.id: join.parts for join in lines.joins(self._connection, recipes_of(self._settings))}
+        measured = [part for member in self._members for part in parts.get(member.id, [member])]
+        return joint_curve(self._connection, self._settings, self._line, measured, combined)
+
+    def _store(self, step: list[tuple[Value, _Offsets | None]], joint: Joint, following: date | None) -> None:
+        line, settings = self._line, self._settings
+        found = with_scatter(self._connection, line.id, [value for value, _ in step], settings.dvv.stack_days)
+        with self._database.write() as connection:
+            current, due_from = lines.reread(connection, [line.id])[line.id], following
+            self._is_disturbed |= current != line
+            if self._is_disturbed:
+                due_from = min(current.due_from or date.max, self._first)
+                self._was_overtaken |= due_from != current.due_from
+            else:
+                self._first = following or self._first
+            values.save_values(connection, line.id, found)
+            values.save_offsets(connection, line.id, {value.day: own for value, own in step if own is not None})
+            if joint.blocks:
+                settled.replace_blocks(connection, line.id, joint.blocks)
+            if closed := [value.day for value in found if not value.provisional]:
+                mark_revised(connection, line, closed[0])
+            if following is None:
+                _combine_last_24_hours(connection, settings, line, self._members, joint.shift_percent)
+            problem = None if self._members else "no series has both its stations in it"
+            changes: dict[str, Any] = {"due_from": due_from, "misfit_percent": joint.misfit_percent, "problem": problem}
+            self._line = replace(current, revision=current.revision + 1, **changes)
+            lines.update_line(connection, line, revision=self._line.revision, **changes)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from codawatch.science.velocity.method import Method
 from codawatch.science.velocity.uncertainty import daily_error
 from codawatch.store.columns import number
 from codawatch.store.velocity.doublets import StoredRow
+from codawatch.store.velocity.settled import Blocks
 from codawatch.store.velocity.values import Value
 
 DIGITS = 5
@@ -47,6 +48,7 @@ class Update:
     doublets_from: date | None = None
     doublets: list[tuple[date, StoredRow]] = field(default_factory=list)
     misfit_percent: float | None = None
+    blocks: Blocks | None = None
 
 
 def with_own_zero(settings: Settings, history: History) -> Settings:

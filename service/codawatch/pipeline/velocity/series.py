@@ -23,7 +23,7 @@ from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.correlation.series import StoredSeries, current_series, imported_series
 from codawatch.store.database import Database
 from codawatch.store.shelf import NO_SHELF
-from codawatch.store.velocity import doublets, lines, recent, values
+from codawatch.store.velocity import doublets, lines, recent, settled, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index
 
@@ -45,12 +45,12 @@ def update_series(
     """Measuring happens outside the write lock. A line that another process changes meanwhile is measured again."""
     work, anchors = partial(measure, database) if pool is INLINE else measure_in_worker, anchors or Anchors(NO_SHELF)
     for _ in range(_ROUNDS):
-        survey, sent, settled = _Survey(database, settings, with_staged, anchors), deque[Batch](), True
+        survey, sent, is_stored = _Survey(database, settings, with_staged, anchors), deque[Batch](), True
         for batch, outcomes in survey.anchored():
-            settled &= _save_batch(database, batch, outcomes, anchors, only_open_day=True)
+            is_stored &= _save_batch(database, batch, outcomes, anchors, only_open_day=True)
         for outcomes in pool.map(work, survey.batches(track, sent)):
-            settled &= _save_batch(database, sent.popleft(), outcomes, anchors)
-        if settled:
+            is_stored &= _save_batch(database, sent.popleft(), outcomes, anchors)
+        if is_stored:
             return
 
 
@@ -169,7 +169,8 @@ def _save_batch(
             changed += [times.day_of(outcome.last_24_hours.hour)] if outcome.last_24_hours else []
             after.append(_line_after(connection, due, outcome, batch.open_day))
             if due.is_joined:
-                lines.mark_join_due(connection, due.stored.series)
+                first = date.min if due.stored.imported else min(changed, default=date.max)
+                lines.mark_join_due(connection, due.stored.series, first)
             elif changed:
                 first_changed[due.line.band] = min(*changed, first_changed.get(due.line.band, date.max))
         lines.save_measured(connection, after)
@@ -193,6 +194,8 @@ def _save(connection: Connection, due: Due, outcome: Outcome) -> list[date]:
         changed = values.save_values(connection, line.id, update.values)
     if update.doublets_from:
         doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
+    if update.blocks:
+        settled.replace_blocks(connection, line.id, update.blocks)
     return changed
 
 

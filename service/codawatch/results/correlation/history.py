@@ -11,6 +11,8 @@ from codawatch.config.recipes import recipes_of
 from codawatch.results.correlation.clock_errors import Faults, corrected, pair_fault
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.noise.stack import weighted_stack
+from codawatch.science.velocity.denoise import PAST_DAYS
+from codawatch.science.velocity.doublets import NEIGHBOURS
 from codawatch.store.correlation import clocks, correlations
 from codawatch.store.correlation.correlations import DayEntry
 from codawatch.store.correlation.series import StoredSeries
@@ -20,7 +22,11 @@ Cleaner = Callable[[Floats, Integers], Floats]
 
 
 class History:
-    """The days that have `min_hours`, in order, with clock errors taken out. A position is an index into them."""
+    """The days that have `min_hours`, in order, with clock errors taken out. A position is an index into them.
+
+    With `since`, it lists only what it takes to measure the days from then on, however long the history: those days
+    and some before them, the first days, and the periods of the settings and of `also`.
+    """
 
     def __init__(
         self,
@@ -29,6 +35,8 @@ class History:
         stored: StoredSeries,
         faults: Faults | None = None,
         with_staged: bool = True,
+        since: date = date.min,
+        also: Sequence[tuple[date, date]] = (),
     ) -> None:
         self._connection, self._series_id = connection, stored.id
         self._stored = stored
@@ -37,12 +45,26 @@ class History:
         correctable = len(stored.series.stations) == 2 and not stored.imported  # clocks are judged on our own days
         self._faults = faults if settings.dvv.correct_clocks and correctable else {}
         self._stack_days = settings.dvv.stack_days
-        self.entries = correlations.day_entries(connection, stored.id, settings.correlation.min_hours, with_staged)
+        self.entries = self._read(settings, with_staged, since, also)
         if first_day := recipes_of(settings).first_days.get(str(stored.series.band)):
             self.entries = _of_a_stand_in(self.entries, settings, first_day)
         self.days = np.array([entry.day.toordinal() for entry in self.entries], int)
+        self.start = int(self.days.searchsorted(since.toordinal()))  # from here on, no day is left out
         self._weights = np.array([entry.weight for entry in self.entries])
         self._hours = np.array([entry.hours for entry in self.entries], int)
+
+    def _read(
+        self, settings: Settings, with_staged: bool, since: date, also: Sequence[tuple[date, date]]
+    ) -> list[DayEntry]:
+        options, which = settings.dvv, (self._connection, self._series_id, settings.correlation.min_hours, with_staged)
+        if since == date.min:
+            return correlations.day_entries(*which)
+        found = set(correlations.first_entries(*which, options.reference_days))
+        mixed_in = options.stack_days - 1 + PAST_DAYS * (options.denoise != "none")
+        for span in {*options.periods, *filter(None, [options.zero_period]), *also}:
+            found.update(correlations.entries_around(*which, span, mixed_in))
+        found.update(correlations.entries_around(*which, (since, date.max), mixed_in + int(NEIGHBOURS[-1]) + 1))
+        return sorted({entry.day: entry for entry in found}.values())
 
     def __len__(self) -> int:
         return len(self.entries)

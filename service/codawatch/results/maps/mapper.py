@@ -3,6 +3,7 @@
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -45,13 +46,21 @@ class Source:
 
 
 class Mapper:
-    def __init__(self, connection: Connection, settings: Settings, band: Band, baseline: Period | None = None) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        settings: Settings,
+        band: Band,
+        baseline: Period | None = None,
+        since: date = date.min,
+    ) -> None:
+        """It can map the days from `since` on."""
         self._settings, self._options = settings, settings.maps
         self.layout, self.sources = read_layout(connection, settings, band), list[Source]()
         faults, rows = clocks.faults(connection, recipes_of(settings).hourly.key), 0
         period = baseline or settings.dvv.zero_period
         for member in self.layout.members:
-            history = History(connection, settings, member.stored, faults, with_staged=False)
+            history = History(connection, settings, member.stored, faults, False, since, [period] if period else [])
             if not history:
                 continue
             positions = history.between(*period) if period else baseline_positions(history, settings)

@@ -35,7 +35,7 @@ def find_map(
     # Without the job that would replace it, an inherited map serves only where no new one can be made.
     if not (inherited and settings.maps.enabled):
         try:
-            return Mapper(connection, settings, band, baseline).map(quantity, period, method)
+            return Mapper(connection, settings, band, baseline, period[0]).map(quantity, period, method)
         except (NoDataError, ShapeError) as error:
             if not inherited:
                 raise NoDataError(f"no map: {error}") from None
@@ -58,6 +58,7 @@ def largest_drop(connection: Connection, settings: Settings, band: str, day: dat
     if not settings.maps.enabled:
         return None
     try:
-        return Mapper(connection, settings, Band.parse(band)).map("dvv", (day, day), "transport").place(settings)
+        mapper = Mapper(connection, settings, Band.parse(band), since=day)
+        return mapper.map("dvv", (day, day), "transport").place(settings)
     except (NoDataError, ShapeError, MemoryError):
         return None

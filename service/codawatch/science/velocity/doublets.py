@@ -5,7 +5,7 @@ depends on earlier days only, so a new day adds a row and changes none.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -70,6 +70,14 @@ def earlier(position: int, thin: bool = True) -> Integers:
     return position - steps[: np.searchsorted(steps, position, side="right")]
 
 
+def measured_against(positions: range, thin: bool = True) -> Integers:
+    """The positions before these that any of them is measured against, in order."""
+    used = np.zeros(positions.stop, bool)
+    for position in positions:
+        used[earlier(position, thin)] = True
+    return np.flatnonzero(used[: positions.start])
+
+
 @dataclass(frozen=True)
 class DoubletMeter:
     """Measures days against earlier ones, which gives the doublets of Gómez-García et al. (2018)."""
@@ -86,27 +94,35 @@ class DoubletMeter:
 
         `stacks` gives the correlations at some positions.
         """
-        windows = np.zeros((count, *self.coda.lag_s.shape), np.float32)
+        levels = [*known_levels, *[0.0] * (len(known) - len(known_levels))]
+        return self.rows_at(stacks, range(len(known), count), dict(enumerate(zip(known, levels, strict=True))))
+
+    def rows_at(
+        self, stacks: Callable[[Integers], Floats], positions: range, known: Mapping[int, tuple[Floats, float]]
+    ) -> Iterator[DoubletRow]:
+        """The same, given in order the window and the level of just the days that these are `measured_against`."""
+        slot = np.zeros(positions.stop, int)
+        slot[[*known, *positions]] = np.arange(len(known) + len(positions))
+        windows = np.zeros((len(known) + len(positions), *self.coda.lag_s.shape), np.float32)
+        levels = np.array([level for _, level in known.values()] + [0.0] * len(positions))
         if known:
-            windows[: len(known)] = np.reshape(known, (len(known), *windows.shape[1:]))
-        levels = np.zeros(count)
-        levels[: len(known_levels)] = known_levels
+            windows[: len(known)] = np.reshape([window for window, _ in known.values()], (-1, *windows.shape[1:]))
         recent: dict[int, Floats] = {}
-        for first in range(len(known), count, _DAYS_AT_ONCE):
-            new = np.arange(first, min(first + _DAYS_AT_ONCE, count))
+        for first in positions[::_DAYS_AT_ONCE]:
+            new = np.arange(first, min(first + _DAYS_AT_ONCE, positions.stop))
             needed = np.unique(np.concatenate([new, *(position - NEIGHBOURS for position in new)]))
             missing = np.array([p for p in needed.tolist() if p >= 0 and p not in recent])
             correlations = stacks(missing)
             fine = self.coda.continuous(correlations)
             recent = {p: row for p, row in recent.items() if p >= first - NEIGHBOURS[-1]}
             recent |= zip(missing.tolist(), fine.values, strict=True)
-            windows[new] = self.windows(correlations[-len(new) :])
+            windows[slot[new]] = self.windows(correlations[-len(new) :])
             for position in new.tolist():
                 near = [recent[p] for p in position - NEIGHBOURS if p >= 0]
                 today, neighbours = (replace(fine, values=np.array(rows)) for rows in ([recent[position]], near))
-                others, places = earlier(position, self.thin), NEIGHBOURS[: len(near)] - 1
-                row = self._row(windows[position], today, windows[others], levels[others], neighbours, places)
-                levels[position] = row.level
+                others, places = slot[earlier(position, self.thin)], NEIGHBOURS[: len(near)] - 1
+                row = self._row(windows[slot[position]], today, windows[others], levels[others], neighbours, places)
+                levels[slot[position]] = row.level
                 yield row
 
     def beside(

@@ -16,6 +16,8 @@ MIN_SHARE = 0.25
 _STACKED_DAYS = 60
 # About one standard deviation of a weak day's CC.
 _CC_NOISE = 0.06
+# Up to this many days, a dense matrix is solved sooner than a sparse one.
+_DENSE_DAYS = 200
 
 
 @dataclass(frozen=True)
@@ -33,25 +35,35 @@ class Graph:
     weights: Floats
 
     @classmethod
-    def of(cls, rows: Sequence[DoubletRow], min_cc: float, thin: bool = True) -> Self:
-        """The graph of one series' doublets.
+    def of(
+        cls,
+        rows: Sequence[DoubletRow],
+        min_cc: float,
+        thin: bool = True,
+        positions: Integers | None = None,
+        settled: int = 0,
+    ) -> Self:
+        """The graph of one series' doublets, or of those of the days at `positions`.
 
         Those under `min_cc`, and those of a day that matches too few others, stay in with no weight: their low CC is
         evidence too. The doublets of a weak row count whatever their CC, if its days reach `min_cc` against a stack.
+        The first `settled` days are not judged again.
         """
-        later = np.repeat(np.arange(len(rows), dtype=np.int32), [len(row.cc) for row in rows])
-        former = np.concatenate([earlier(position, thin) for position in range(len(rows))])
+        positions = np.arange(len(rows)) if positions is None else positions
+        later = np.repeat(positions.astype(np.int32), [len(row.cc) for row in rows])
+        former = np.concatenate([earlier(position, thin) for position in positions.tolist()])
         change, cc = (
             np.concatenate([row.change for row in rows]),
             np.concatenate([row.cc for row in rows], dtype=np.float32),
         )
         usable = np.isfinite(change) & (cc >= min_cc) & (cc > 0)
-        graph = cls(len(rows), later, former, np.nan_to_num(change), cc, usable.astype(np.float32))
+        graph = cls(int(positions[-1]) + 1, later, former, np.nan_to_num(change), cc, usable.astype(np.float32))
         # Among hundreds of doublets, even pure noise matches a few by chance.
         linked = graph._share_usable() >= MIN_SHARE
         linked |= graph.near(_NEAR_DAYS)._share_usable() >= MIN_SHARE
-        if (is_weak := np.array([row.is_weak for row in rows])).any():
-            by_stack = is_weak[later] & np.isfinite(change)
+        linked[:settled] = True
+        if any(is_weak := [row.is_weak for row in rows]):
+            by_stack = np.repeat(is_weak, [len(row.cc) for row in rows]) & np.isfinite(change)
             linked |= replace(graph, weights=by_stack.astype(np.float32)).near(_STACKED_DAYS)._match_a_stack(min_cc)
             usable |= by_stack & (cc > 0)
         if not linked.all():
@@ -114,9 +126,9 @@ class Graph:
 
     def degrees(self) -> Floats:
         """The sum of the weights of each day's doublets."""
-        lower, ones = self._matrix(self.weights), np.ones(self.count)
-        degrees: Floats = lower @ ones + lower.T @ ones
-        return degrees
+        weights = self.weights.astype(float)
+        both = np.bincount(self.later, weights, self.count) + np.bincount(self.former, weights, self.count)
+        return both.astype(float)
 
     def residuals(self, model: Floats) -> Floats:
         """What the model leaves of each doublet, in percent: d − (m[later] − m[former])."""
@@ -127,12 +139,12 @@ class Graph:
 
         C_d⁻¹ holds the weights. GᵀC_d⁻¹G is the graph's Laplacian, so G is never built.
         """
+        if self.count <= _DENSE_DAYS:
+            return np.linalg.solve(*self.equations(days, alpha, beta))
         lower, ones = self._matrix(self.weights), np.ones(self.count)
         upper = lower.T
         degrees = lower @ ones + upper @ ones
-        diagonal, beside = (alpha * part for part in prior_precision(days, beta))
-        # With no prior each group's level is free; this trace of one pins it, and shifts nothing by 1e-8.
-        diagonal = diagonal + degrees * (1 + 1e-9) + np.where(degrees == 0, 1e-9, 0)
+        diagonal, beside = _tridiagonal(degrees, days, alpha, beta)
         factor = scipy.linalg.cholesky_banded(np.array([np.append(0, beside), diagonal]))
 
         def apply(model: Floats) -> Floats:
@@ -150,10 +162,27 @@ class Graph:
         model: Floats = scipy.sparse.linalg.cg(operator(apply), target, guess, rtol=1e-8, M=guide)[0]
         return model
 
+    def equations(self, days: Integers, alpha: float = 0.0, beta: float = 5.0) -> tuple[Floats, Floats]:
+        """What `solve` solves: GᵀC_d⁻¹G + αC_m⁻¹ as a dense matrix, and GᵀC_d⁻¹d."""
+        count, cells, steps = self.count, self.later * np.intp(self.count) + self.former, np.arange(self.count - 1)
+        lower, pulls = (
+            np.bincount(cells, values, count**2).reshape(count, count).astype(float)
+            for values in (self.weights, self.weights * self.change)
+        )
+        diagonal, beside = _tridiagonal(lower.sum(axis=0) + lower.sum(axis=1), days, alpha, beta)
+        lower[steps + 1, steps] -= beside
+        return np.diag(diagonal) - lower - lower.T, pulls.sum(axis=1) - pulls.sum(axis=0)
+
     def _matrix(self, values: Floats) -> "scipy.sparse.csr_array":
         """`later` never falls, so the doublets already lie in the order of a compressed row matrix."""
         starts = np.searchsorted(self.later, np.arange(self.count + 1, dtype=self.later.dtype)).astype(np.int32)
         return scipy.sparse.csr_array((values.astype(float), self.former, starts), (self.count, self.count))
+
+
+def _tridiagonal(degrees: Floats, days: Integers, alpha: float, beta: float) -> tuple[Floats, Floats]:
+    diagonal, beside = (alpha * part for part in prior_precision(days, beta))
+    # With no prior each group's level is free; this trace of one pins it, and shifts nothing by 1e-8.
+    return diagonal + degrees * (1 + 1e-9) + np.where(degrees == 0, 1e-9, 0), beside
 
 
 def prior_precision(days: Integers, beta: float) -> tuple[Floats, Floats]:

@@ -3,17 +3,39 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codawatch.errors import NoDataError, ShapeError
 from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.velocity.flags import BASELINE_DAY
 from codawatch.science.velocity.graph import Graph, prior_precision
-from codawatch.science.velocity.segments import find_segments
+from codawatch.science.velocity.segments import Segments, Step, find_segments
 
 UNLINKED = "no other day resembles it enough to be measured against"
 
+# What the inversion finds of a day, and all that later days need of it. Levels are 100·ln v, with no zero yet.
+# These records are stored as they are, so other fields need another revision of dv/v in the recipes.
+FIT = np.dtype(
+    [
+        ("day", "<i8"),
+        ("raw", "<f4"),  # the level that the doublets give; NaN if none links the day
+        ("segment", "<i2"),
+        ("shift", "<f4"),  # what levels the unmeasured steps before it
+        ("level", "<f4"),  # shifted, and smoothed by α
+        ("long_term", "<f4"),
+        ("error", "<f4"),
+        ("step_error", "<f4"),  # NaN unless a segment begins here
+        ("step_is_measured", "?"),
+        ("bias_pull", "<f4"),  # what its doublets add to the two sums of the bias
+        ("bias_weight", "<f4"),
+    ]
+)
+Fits = NDArray[np.void]
+NOTHING: Fits = np.zeros(0, FIT)
+
 _DAYS_FOR_BIAS = 100
 _EARLY_DAYS = 4
+_OF_A_STEP = ("step_error", "step_is_measured")
 
 
 @dataclass(frozen=True)
@@ -61,32 +83,70 @@ def invert(
     over `baseline`: two day numbers, or a count of days. `errors` is each day's own; the result's includes that of m₀
     and those of the steps. A baseline of one day is zero by definition, and has no error.
     """
-    linked = (graph.degrees() > 0) | (graph.count == 1)
-    zero_days = baseline_days(days, linked, baseline)
-    model = graph.solve(days)
-    graph = _without_outliers(graph, model)
-    model = graph.solve(days, guess=model)
+    return curve_of(*fit_days(graph, days, errors, prior, min_cc), baseline)
+
+
+def fit_days(
+    graph: Graph, days: Integers, errors: Floats, prior: Prior, min_cc: float, settled: Fits = NOTHING
+) -> tuple[Fits, float]:
+    """The fits of all days, and the mean absolute misfit in percent. Those of the first days are `settled`, and stay.
+
+    `graph` needs only the doublets of the later days, and of `segments.recalled_days`.
+    """
+    first, fits = len(settled), np.zeros(graph.count, FIT)
+    fits[:first], fits["day"] = settled, days
+    new, its = fits[first:], slice(min(first, 1), None)  # in the window, all settled days are one node before these
+    if first:
+        is_known = ~np.isnan(fits["raw"])
+        graph = replace(graph, weights=graph.weights * is_known[graph.former])
+    window, days = _window(graph, settled), days[max(first - 1, 0) :]
+    linked = (window.degrees()[its] > 0) | (graph.count == 1)
+    model = window.solve(days)
+    window = _without_outliers(window, model)
+    model = window.solve(days, guess=model)
     if graph.count >= _DAYS_FOR_BIAS:
-        graph, model = _without_bias(graph, days, model)
-    misfit = float(np.abs(graph.residuals(model)).mean(where=graph.weights > 0)) if graph.weights.any() else np.nan
-    segments = find_segments(graph, model, errors, linked, min_cc)
-    shifts, segment, errors = segments.shifts, segments.segment, _with_hindsight(errors, graph.degrees())
-    for step in segments.steps:
+        window, model, sums = _without_bias(window, days, model, settled)
+        new["bias_pull"], new["bias_weight"] = sums[:, its]
+    misfit = float(np.abs(window.residuals(model)).mean(where=window.weights > 0)) if window.weights.any() else np.nan
+    model = model - model[0] if first else model
+    new["raw"], new["error"] = np.where(linked, model[its], np.nan), errors[first:]
+    found = find_segments(graph, fits["raw"], fits["error"], ~np.isnan(fits["raw"]), min_cc, _segments(settled))
+    new["segment"], new["shift"], new["step_error"] = found.segment[first:], found.shifts[first:], np.nan
+    if not first:
+        new["error"] = _with_hindsight(errors, window.degrees())
+    for step in (step for step in found.steps if step.position >= first):
+        at = step.position
+        fits["step_error"][at], fits["step_is_measured"][at] = step.error_percent, step.is_measured
         # That day's error is the step's. As with the first day of all, the next one tells its own noise.
-        errors[step.position] = errors[step.position : step.position + 2].min()
-    if shifts.any():
-        graph = replace(graph, change=graph.change + shifts[graph.later] - shifts[graph.former])
-        model += shifts
-    long_term = graph.solve(days, prior.long_term_alpha, prior.long_term_beta) if prior.long_term_alpha else model
+        fits["error"][at] = fits["error"][at : at + 2].min()
+    if (shifts := np.append(np.zeros(its.start), new["shift"])).any():
+        window = replace(window, change=window.change + shifts[window.later] - shifts[window.former])
+        model = model + shifts
+    if first:  # or the prior would weigh twice as much here: a day is never measured against most of the later ones
+        window = replace(window, weights=window.weights * (1 + (window.former == 0)))
+    smoothing = ("level", prior.alpha, prior.beta), ("long_term", prior.long_term_alpha, prior.long_term_beta)
+    for name, alpha, beta in smoothing:
+        if not alpha or not (first or linked.any()):
+            new[name] = model[its]
+        elif first:
+            new[name] = _smoothed_after(settled, name, window, days, alpha, beta)
+        else:  # the prior has a level of its own
+            smooth = window.solve(days, alpha, beta)
+            new[name] = smooth + (model - smooth)[linked].mean()
     if prior.alpha:
-        model = graph.solve(days, prior.alpha, prior.beta)
-        errors = errors * _noise_kept(graph, days, prior)
+        new["error"] *= _noise_kept(window, days, prior)[its]
+    return fits, misfit
+
+
+def curve_of(fits: Fits, misfit_percent: float, baseline: tuple[int, int] | int) -> Curve:
+    """The fits as dv/v that averages zero over `baseline`."""
+    linked, segments, misfit = ~np.isnan(fits["raw"]), _segments(fits), misfit_percent
+    zero_days, segment = baseline_days(fits["day"], linked, baseline), segments.segment
     if not linked.any():
-        nothing = np.full(graph.count, np.nan)
-        return Curve(nothing, nothing, nothing, segment, np.full(graph.count, "", object), misfit, nothing)
-    # The long-term curve takes the level of the short-term one, which is then tied to the baseline.
-    long_term = long_term + (model - long_term)[linked].mean()
-    shares, in_zero = _shares(errors[zero_days]), np.zeros(graph.count)
+        nothing = np.full(len(fits), np.nan)
+        return Curve(nothing, nothing, nothing, segment, np.full(len(fits), "", object), misfit, nothing)
+    model, long_term, errors = (fits[name].astype(float) for name in ("level", "long_term", "error"))
+    shares, in_zero = _shares(errors[zero_days]), np.zeros(len(fits))
     in_zero[zero_days] = shares
     offsets, flag = segments.offsets(in_zero)
     zero = 100 * np.log(shares @ np.exp(model[zero_days] / 100))
@@ -108,6 +168,35 @@ def baseline_days(days: Integers, linked: Flags, baseline: tuple[int, int] | int
     if not inside.any():
         raise NoDataError("no reference: no day of the baseline period could be measured")
     return inside
+
+
+def _window(graph: Graph, settled: Fits) -> Graph:
+    """The days after the settled ones. Those all become node 0, at level 0, and their levels go into the doublets."""
+    if not (first := len(settled)):
+        return graph
+    part = graph.only(slice(np.searchsorted(graph.later, first), None))
+    levels = np.append(np.nan_to_num(settled["raw"]), np.zeros(graph.count - first))
+    later, former = part.later - (first - 1), np.maximum(part.former - (first - 1), 0)
+    return Graph(graph.count - first + 1, later, former, part.change + levels[part.former], part.cc, part.weights)
+
+
+def _segments(fits: Fits) -> Segments:
+    linked, segment = np.flatnonzero(~np.isnan(fits["raw"])), fits["segment"].astype(int)
+    starts = np.flatnonzero(~np.isnan(fits["step_error"]))
+    parts = starts, segment[linked[np.searchsorted(linked, starts) - 1]], *(fits[name][starts] for name in _OF_A_STEP)
+    return Segments(segment, fits["shift"].astype(float), list(map(Step, *(part.tolist() for part in parts))))
+
+
+def _smoothed_after(settled: Fits, name: str, window: Graph, days: Integers, alpha: float, beta: float) -> Floats:
+    """The prior is centred on the mean of the settled days, and goes on from the last of them."""
+    levels = (settled["raw"] + settled["shift"]).astype(float)
+    mean = float(np.nanmean(levels)) if np.isfinite(levels).any() else 0.0
+    (matrix, target), tie = window.equations(days, alpha, beta), alpha * prior_precision(days[:2], beta)[1][0]
+    # The doublets see node 0 at level 0, and the prior sees it at the last settled value.
+    target = target[1:] + matrix[1:, 0] * mean
+    target[0] -= tie * float(settled[name][-1])
+    smooth: Floats = mean + np.linalg.solve(matrix[1:, 1:], target)
+    return smooth
 
 
 def _with_hindsight(errors: Floats, degrees: Floats) -> Floats:
@@ -141,17 +230,21 @@ def _without_outliers(graph: Graph, model: Floats) -> Graph:
     return replace(graph, weights=graph.weights * (limit / np.maximum(misfit, limit)) ** 2)
 
 
-def _without_bias(graph: Graph, days: Integers, model: Floats) -> tuple[Graph, Floats]:
+def _without_bias(graph: Graph, days: Integers, model: Floats, settled: Fits) -> tuple[Graph, Floats, Floats]:
     """Stretching the later day stretches its noise too, which biases every doublet a little in the same direction.
 
     Chained over years that would be a drift. It shows as triangles of doublets that fail to close, so it can be fitted.
+    The fit is over the settled days too, so each day's part of its two sums is returned.
     """
     pattern = replace(graph, change=1 / np.maximum(graph.cc, 0.1) - 0.95)
     drift = pattern.solve(days)
     unexplained = pattern.residuals(drift)
     weighted = graph.weights * unexplained
-    bias = float(weighted @ graph.residuals(model)) / max(float(weighted @ unexplained), 1e-12)
-    return replace(graph, change=graph.change - bias * pattern.change), model - bias * drift
+    parts = graph.residuals(model), unexplained
+    sums = np.array([np.bincount(graph.later, weighted * part, graph.count) for part in parts], float)
+    pull, weight = sums.sum(axis=1) + [settled[name].sum(dtype=float) for name in ("bias_pull", "bias_weight")]
+    bias = pull / max(weight, 1e-12)
+    return replace(graph, change=graph.change - bias * pattern.change), model - bias * drift, sums
 
 
 def _noise_kept(graph: Graph, days: Integers, prior: Prior) -> Floats:

@@ -1,6 +1,6 @@
 """Velocity change from all days against each other."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,10 @@ from codawatch.science.velocity.coda import Coda, as_rows, defects
 from codawatch.science.velocity.doublets import DoubletMeter, DoubletRow, earlier
 from codawatch.science.velocity.flags import SHARED, TREMOR_LINE, joined
 from codawatch.science.velocity.graph import Graph
-from codawatch.science.velocity.inversion import UNLINKED, Prior, baseline_days, invert
+from codawatch.science.velocity.inversion import UNLINKED, Prior, baseline_days, curve_of, invert
 from codawatch.science.velocity.method import Method
 from codawatch.science.velocity.result import one_sided_if_mirrored
+from codawatch.science.velocity.settling import settle
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ def reference_free(
     window_s: float | None = None,
     step_s: float | None = None,
     thin: bool = True,
+    settling: bool = False,
 ) -> Inversion:
     """dv/v in percent from all days measured against each other (Gómez-García et al., 2018).
 
@@ -92,6 +94,7 @@ def reference_free(
     `correlations` has one row a day, or the shape (pair, day, lag) for one inversion over several pairs; a day that
     a pair lacks is NaN. `days` are day numbers, with gaps allowed. The curve averages zero over `baseline`: its first
     so many days, or a first and a last day number. `thin=False` measures every doublet, however far apart.
+    `settling=True` inverts a few weeks at a time, as the service does, instead of all days at once.
 
     >>> lag = np.arange(-1600, 1601) / 20
     >>> codas = [np.sin(3 * np.abs(lag) * (1 + change / 100)) * np.exp(-np.abs(lag) / 40) for change in (0, 0, -0.3)]
@@ -120,7 +123,11 @@ def reference_free(
         rank[used] = np.arange(len(used))
         parts = [(pair.doublets, rank[pair.places]) for pair in measured]
         graph, errors, values["cc"][used] = pool(parts, len(used), min_cc, thin)
-        curve = invert(graph, numbers[used], errors, prior, _baseline(baseline), min_cc)
+        if settling:
+            found = settle(lambda at, n: pool(parts, at[-1] + 1, min_cc, thin, at, n)[:2], numbers[used], prior, min_cc)
+            curve = curve_of(found.fits, found.misfit_percent, _baseline(baseline))
+        else:
+            curve = invert(graph, numbers[used], errors, prior, _baseline(baseline), min_cc)
         for name, target in (values | labels).items():
             target[used] = getattr(curve, name, target[used])
         reason[used[np.isnan(curve.dvv_percent)]], misfit = UNLINKED, curve.misfit_percent
@@ -139,29 +146,40 @@ def own_errors(rows: Sequence[DoubletRow]) -> tuple[Floats, Floats]:
 
     The first day has only the second to be judged by; a lone day has no CC.
     """
-    if len(rows) == 1:
-        return np.zeros(1), np.full(1, np.nan)
-    errors, cc = np.array([(row.error_percent, row.neighbour_cc) for row in [rows[1], *rows[1:]]]).T
+    if not len(rows[0].cc):
+        if len(rows) == 1:
+            return np.zeros(1), np.full(1, np.nan)
+        rows = [rows[1], *rows[1:]]
+    errors, cc = np.array([(row.error_percent, row.neighbour_cc) for row in rows]).T
     return errors, cc
 
 
 def pool(
-    pairs: Iterable[tuple[Sequence[DoubletRow], Integers]], count: int, min_cc: float, thin: bool = True
+    pairs: Iterable[tuple[Sequence[DoubletRow] | Mapping[int, DoubletRow], Integers]],
+    count: int,
+    min_cc: float,
+    thin: bool = True,
+    wanted: Integers | None = None,
+    settled: int = 0,
 ) -> tuple[Graph, Floats, Floats]:
     """The graph, errors and mean CC of several pairs together. Each pair is its rows and the positions of their days.
 
-    A day's error is √Σ(w·σ)² / Σw over the pairs, where w is the day's degree in a pair's graph.
+    A day's error is √Σ(w·σ)² / Σw over the pairs, where w is the day's degree in a pair's graph. Only the rows of the
+    `wanted` days are used, and the first `settled` days are not judged again.
     """
     weight, variance, coherence, present = np.zeros((4, count))
 
     def graphs() -> Iterator[tuple[Graph, Integers]]:
         for rows, places in pairs:
-            graph, (errors, cc) = Graph.of(rows, min_cc, thin), own_errors(rows)
-            degrees = graph.degrees() + 1e-12
-            weight[places] += degrees
-            variance[places] += (degrees * errors) ** 2
-            coherence[places] += np.nan_to_num(cc)
-            present[places] += np.isfinite(cc)
+            if not len(own := np.arange(len(places)) if wanted is None else np.flatnonzero(np.isin(places, wanted))):
+                continue
+            used, at = [rows[position] for position in own.tolist()], places[own]
+            graph, (errors, cc) = Graph.of(used, min_cc, thin, own, int(places.searchsorted(settled))), own_errors(used)
+            degrees = graph.degrees()[own] + 1e-12
+            weight[at] += degrees
+            variance[at] += (degrees * errors) ** 2
+            coherence[at] += np.nan_to_num(cc)
+            present[at] += np.isfinite(cc)
             yield graph, places
 
     return (

@@ -60,19 +60,28 @@ class Segments:
         return errors[self.segment], flags[self.segment]
 
 
-def find_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags, min_cc: float = 0.3) -> Segments:
-    """The kinds of day, and the steps between them.
+def find_segments(
+    graph: Graph, model: Floats, errors: Floats, linked: Flags, min_cc: float = 0.3, past: Segments | None = None
+) -> Segments:
+    """The kinds of day, and the steps between them. `past` holds those of the first days, which stay as they are.
 
     A measured step stays. Its error is that of the first new day, which was fitted to a stack of the old ones. Any
     other step is chance: the shifts level it, and its error is 1 %, or its own size if that is more.
     """
     shifts, segment = np.zeros(graph.count), np.zeros(graph.count, int)
-    kinds, steps = list[Integers](), list[Step]()
-    for start, stop in pairwise([0, *_breaks(graph), graph.count]):
+    kinds, steps, first = list[Integers](), list[Step](), 0
+    if past:
+        kinds, steps, first = _kinds(past.segment, linked), list(past.steps), len(past.segment)
+        shifts[:first], segment[:first] = past.shifts, past.segment
+    # Before an outage, a day can be settled too soon for its break to show.
+    breaks = _breaks(graph, max(first - _EDGE_DAYS + 1, 0))
+    goes_on = bool(kinds) and kinds[-1][-1] >= first - _EDGE_DAYS and not (breaks and breaks[0] <= first)
+    for start, stop in pairwise([first, *(position for position in breaks if position > first), graph.count]):
         if not len(run := start + np.flatnonzero(linked[start:stop])):
             continue
         recalled = range(len(kinds))[::-1][:_RECALLED_KINDS]
-        known = next((n for n in recalled if _likeness(graph, kinds[n], run, _COMPARED_DAYS) >= ALIKE), None)
+        alike = (n for n in recalled if _likeness(graph, kinds[n], run, _COMPARED_DAYS) >= ALIKE)
+        known = len(kinds) - 1 if goes_on and start == first else next(alike, None)
         if known is not None:
             last = kinds[known][-1]
             shifts[run], segment[run] = shifts[last], segment[last]
@@ -81,7 +90,8 @@ def find_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags, mi
             before = kinds[-1][-_JOIN_DAYS:]
             step = float(model[run[:_JOIN_DAYS]].mean() - model[before].mean())
             likeness = max(_likeness(graph, kinds[-1], run, days) for days in (_JOIN_DAYS, _COMPARED_DAYS))
-            across, error = graph.between(before, run[:_JOIN_DAYS]).cc, float(errors[run[0]])
+            began = breaks[0] if start == first and breaks and breaks[0] < first else run[0]
+            across, error = graph.between(before, run[:_JOIN_DAYS]).cc, float(errors[[began, run[0]]].max())
             is_faint = across.sum() < len(across) * min_cc / 2
             if not (is_measured := _is_measured(step, error, likeness, min_cc, is_faint)):
                 error = max(UNKNOWN_PERCENT, abs(step))
@@ -89,6 +99,19 @@ def find_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags, mi
             shifts[run], segment[run] = shifts[before[-1]] - (0 if is_measured else step), len(steps)
         kinds.append(run)
     return Segments(segment, shifts, steps)
+
+
+def recalled_days(segment: Integers, linked: Flags) -> Integers:
+    """Of the days that have these segments, those whose doublets `find_segments` needs in order to go on."""
+    edge = np.arange(max(len(segment) - 3 * _EDGE_DAYS, 0), len(segment))
+    return np.unique(np.concatenate([edge, *(kind[-_COMPARED_DAYS:] for kind in _kinds(segment, linked))]))
+
+
+def _kinds(segment: Integers, linked: Flags) -> list[Integers]:
+    """The linked days of the segments that are still recalled, the latest last."""
+    days = np.flatnonzero(linked[: len(segment)])
+    numbers, from_the_end = np.unique(segment[days[::-1]], return_index=True)
+    return [days[segment[days] == number] for number in numbers[np.argsort(from_the_end)][:_RECALLED_KINDS][::-1]]
 
 
 def join_segments(graph: Graph, model: Floats, errors: Floats, linked: Flags) -> tuple[Floats, Integers, np.ndarray]:
@@ -119,15 +142,17 @@ def _likeness(graph: Graph, earlier: Integers, later: Integers, most_days: int) 
     return float(across.cc.mean() / np.sqrt(max(within[0] * within[-1], 1e-9))) if np.any(across.weights) else 0.0
 
 
-def _breaks(graph: Graph) -> list[int]:
-    """The positions at which the few days before resemble the few days after least, if that is too little."""
-    near = graph.near(2 * _EDGE_DAYS - 1)
-    by_gap = np.full((graph.count + 2 * _EDGE_DAYS, 2 * _EDGE_DAYS), np.nan)
-    by_gap[near.later + _EDGE_DAYS, near.later - near.former] = near.cc
+def _breaks(graph: Graph, first: int) -> list[int]:
+    """The positions from `first` on where the few days before resemble the few after least, if that is too little."""
+    start = max(first - 2 * _EDGE_DAYS, 0)
+    near, length = graph.near(2 * _EDGE_DAYS - 1), graph.count - start
+    near = near.only(near.later >= start)
+    by_gap = np.full((length + 2 * _EDGE_DAYS, 2 * _EDGE_DAYS), np.nan)
+    by_gap[near.later - start + _EDGE_DAYS, near.later - near.former] = near.cc
 
     def mean_cc(pairs: Iterable[tuple[int, int]]) -> Floats:
         """For every position at once, over pairs of days that are counted from it."""
-        cc = np.array([by_gap[_EDGE_DAYS + later :][: graph.count, later - former] for former, later in pairs])
+        cc = np.array([by_gap[_EDGE_DAYS + later :][:length, later - former] for former, later in pairs])
         count = np.isfinite(cc).sum(axis=0)
         mean: Floats = np.maximum(np.nansum(cc, axis=0), 1e-9) / np.where(count, count, np.nan)
         return mean
@@ -136,4 +161,4 @@ def _breaks(graph: Graph) -> list[int]:
     within = np.sqrt(mean_cc(combinations(before, 2)) * mean_cc(combinations(after, 2)))
     ratio = np.nan_to_num(mean_cc(product(before, after)) / within, nan=np.inf)
     low = np.flatnonzero(ratio < ALIKE).tolist()
-    return [p for p in low if ratio[p] <= ratio[max(p - 2, 0) : p + 3].min()]
+    return [start + p for p in low if start + p >= first and ratio[p] <= ratio[max(p - 2, 0) : p + 3].min()]

@@ -6,7 +6,7 @@ import numpy as np
 
 from codawatch.science.arrays import Floats, Integers
 
-_SEAM_DAYS = 5
+SEAM_DAYS = 5
 _MAD_TO_SIGMA = 1.4826
 _MEDIAN_TO_MEAN = 1.2533  # the scatter of a median, over that of a mean
 
@@ -57,7 +57,7 @@ def offset_between(fixed: Piece, moved: Piece, step_percent: float = 0.0) -> Off
 
 def _level_near(piece: Piece, day: int) -> tuple[float, float]:
     """Days that differ from the nearest are left out, or a real change just after the seam would be levelled away."""
-    near = np.argsort(np.abs(piece.days - day), kind="stable")[:_SEAM_DAYS]
+    near = np.argsort(np.abs(piece.days - day), kind="stable")[:SEAM_DAYS]
     levels, errors = piece.levels[near], piece.error_percent[near]
     alike = np.abs(levels - levels[0]) <= 3 * np.hypot(errors, errors[0])
     return _median(levels[alike], errors[alike])

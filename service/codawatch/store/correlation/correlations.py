@@ -27,6 +27,19 @@ _ENTRIES = (
     .where(_OF_SERIES, daily.c.hours >= sa.bindparam("least"))
     .order_by(daily.c.day)
 )
+_LISTED = _ENTRIES.order_by(None).where(daily.c.revision >= sa.bindparam("oldest"))
+_FIRST, _LAST, _MOST = (sa.bindparam(name) for name in ("first", "last", "most"))
+_FIRST_ENTRIES = _LISTED.order_by(daily.c.day).limit(_MOST)
+_ENTRIES_AROUND = sa.union_all(
+    sa.select(_LISTED.where(daily.c.day < _FIRST).order_by(daily.c.day.desc()).limit(_MOST).subquery()),
+    _LISTED.where(daily.c.day.between(_FIRST, _LAST)),
+)
+_CHANGED = sa.union_all(
+    *(
+        sa.select(daily.c.day).where(_OF_SERIES, which)
+        for which in (daily.c.revision > sa.bindparam("since"), daily.c.revision == sa.bindparam("staged"))
+    )
+)
 _AMPLITUDES = sa.select(daily.c.day, daily.c.amplitudes).where(
     _OF_SERIES, daily.c.day.in_(sa.bindparam("days", expanding=True))
 )
@@ -171,6 +184,27 @@ def last_days(connection: sa.Connection, series_ids: Collection[int], first: dat
     )
     rows = connection.execute(sa.select(series.c.id, newest.scalar_subquery()).where(series.c.id.in_(series_ids)))
     return {key: day for key, day in rows if day}
+
+
+def entries_around(
+    connection: sa.Connection, series_id: int, min_hours: int, with_staged: bool, span: tuple[date, date], before: int
+) -> list[DayEntry]:
+    """Those of a span of days, and so many `before` it."""
+    which = {"key": series_id, "least": min_hours, "oldest": STAGED + (not with_staged), "most": before}
+    return sorted(map(DayEntry._make, connection.execute(_ENTRIES_AROUND, which | {"first": span[0], "last": span[1]})))
+
+
+def first_entries(
+    connection: sa.Connection, series_id: int, min_hours: int, with_staged: bool, count: int
+) -> list[DayEntry]:
+    which = {"key": series_id, "least": min_hours, "oldest": STAGED + (not with_staged), "most": count}
+    return list(map(DayEntry._make, connection.execute(_FIRST_ENTRIES, which).all()))
+
+
+def changed_days(connection: sa.Connection, series_id: int, since_revision: int, with_staged: bool) -> list[date]:
+    """In no order, and whatever their hours."""
+    which = {"key": series_id, "since": since_revision, "staged": STAGED if with_staged else -1}
+    return list(connection.scalars(_CHANGED, which))
 
 
 def day_amplitudes(connection: sa.Connection, series_id: int, days: Sequence[date]) -> NDArray[np.float32]:

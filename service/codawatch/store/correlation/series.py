@@ -54,6 +54,11 @@ def imported_series(connection: sa.Connection, recipes: Recipes) -> list[StoredS
     return sorted((one for one in found if recipes.wants(one.series)), key=lambda stored: stored.series)
 
 
+def revision_sum(connection: sa.Connection, ids: list[int]) -> int:
+    """It rises when a daily correlation of any of them changes."""
+    return connection.scalar(sa.select(sa.func.sum(series.c.revision)).where(series.c.id.in_(ids))) or 0
+
+
 def note_reach(connection: sa.Connection, series_id: int, reach_s: float) -> bool:
     """Whether the lags that all its days have are fewer now."""
     longer = series.c.reach_s.is_(None) | (series.c.reach_s > reach_s)

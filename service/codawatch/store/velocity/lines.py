@@ -83,11 +83,16 @@ def save_measured(connection: sa.Connection, measured: Iterable[Line]) -> None:
 
 
 def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:
-    """A series has changed from `day` on. Lines of other recipes are marked too, for when they return."""
-    later = lines.c.due_from.is_(None) | (lines.c.due_from > day)
-    connection.execute(
-        lines.update().where(lines.c.series_id.is_(None), lines.c.band == band, later).values(due_from=day)
-    )
+    """A series has changed from `day` on. Lines of other recipes are marked too, for when they return.
+
+    The revision rises even if they were due already, which tells a process that is combining them.
+    """
+    marked = lines.update().where(lines.c.series_id.is_(None), lines.c.band == band)
+    connection.execute(marked.values(due_from=_no_later_than(day), revision=lines.c.revision + 1))
+
+
+def _no_later_than(day: date) -> sa.ColumnElement[date]:
+    return sa.case((lines.c.due_from < day, lines.c.due_from), else_=day)
 
 
 def lines_of(connection: sa.Connection, recipes: Iterable[str] | None = None) -> list[Line]:
@@ -139,11 +144,11 @@ def add_joined_lines(connection: sa.Connection, recipes: Recipes, imported: Iter
         connection.execute(lines.update().where(*waiting).values(coda_start_s=None))
 
 
-def mark_join_due(connection: sa.Connection, one: Series) -> None:
+def mark_join_due(connection: sa.Connection, one: Series, day: date = date.min) -> None:
     """Joined lines of other recipes are marked too, for when they return."""
     is_joined = tables.recipes.c.settings[("joined_to", "source")].as_string().is_not(None)
     which = (lines.c.name == str(one), lines.c.recipe.in_(sa.select(tables.recipes.c.key).where(is_joined)))
-    connection.execute(lines.update().where(*which).values(due_from=date.min))
+    connection.execute(lines.update().where(*which).values(due_from=_no_later_than(day)))
 
 
 def measure_afresh(connection: sa.Connection, series_id: int) -> None:

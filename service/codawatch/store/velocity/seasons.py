@@ -1,6 +1,6 @@
 """The seasonal curve of each line."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sqlalchemy as sa
@@ -13,11 +13,17 @@ Stored = tuple[NDArray[np.floating], float, float]  # the cycle, the level and t
 
 
 def save_season(connection: sa.Connection, line_id: int, season: Stored | None) -> None:
-    if season is None:
-        connection.execute(seasons.delete().where(seasons.c.line_id == line_id))
-    else:
-        row = {"cycle": season[0].astype("<f4").tobytes(), "level": season[1], "half_width": season[2]}
-        upsert(connection, seasons, [row | {"line_id": line_id}])
+    save_seasons(connection, {line_id: season})
+
+
+def save_seasons(connection: sa.Connection, by_line: Mapping[int, Stored | None]) -> None:
+    connection.execute(seasons.delete().where(seasons.c.line_id.in_(by_line)))
+    rows = [
+        {"line_id": line_id, "cycle": season[0].astype("<f4").tobytes(), "level": season[1], "half_width": season[2]}
+        for line_id, season in by_line.items()
+        if season is not None
+    ]
+    upsert(connection, seasons, rows)
 
 
 def read_seasons(connection: sa.Connection, line_ids: Sequence[int]) -> dict[int, Stored]:

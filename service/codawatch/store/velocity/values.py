@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.velocity.tables import dvv, network_offsets
+from codawatch.store.velocity.tables import dvv, lines, network_offsets
 
 
 class Value(NamedTuple):
@@ -63,6 +63,14 @@ class Measured(NamedTuple):
 _COLUMNS = [dvv.c[name] for name in Value._fields]
 _WITHIN = (dvv.c.line_id == sa.bindparam("key"), dvv.c.day.between(sa.bindparam("first"), sa.bindparam("last")))
 _VALUES = sa.select(*_COLUMNS).where(*_WITHIN).order_by(dvv.c.day)
+_FLAGS = sa.select(dvv.c.day, dvv.c.flag).where(*_WITHIN, dvv.c.flag.is_not(None))
+_SPANS = sa.select(
+    lines.c.id,
+    *(
+        sa.select(dvv.c.day).where(dvv.c.line_id == lines.c.id).order_by(order).limit(1).scalar_subquery()
+        for order in (dvv.c.day.asc(), dvv.c.day.desc())
+    ),
+).where(lines.c.id.in_(sa.bindparam("keys", expanding=True)))
 _KEPT_AS_FIRST = ("dvv_percent", "error_percent", "cc", "baseline_cc", "offset_error_percent")
 _MEASURED = [
     sa.select(*(dvv.c[prefix + name if name in _KEPT_AS_FIRST else name] for name in Measured._fields))
@@ -125,9 +133,8 @@ def read_measured(
     return list(map(Measured._make, rows.all()))
 
 
-def read_flags(connection: sa.Connection, line_id: int) -> dict[date, str]:
-    query = sa.select(dvv.c.day, dvv.c.flag).where(dvv.c.line_id == line_id, dvv.c.flag.is_not(None))
-    return {row.day: row.flag for row in connection.execute(query)}
+def read_flags(connection: sa.Connection, line_id: int, first: date = date.min) -> dict[date, str]:
+    return {row.day: row.flag for row in connection.execute(_FLAGS, {"key": line_id, "first": first, "last": date.max})}
 
 
 def values_by_day(
@@ -135,8 +142,7 @@ def values_by_day(
 ) -> Iterator[tuple[date, dict[int, Value]]]:
     """The values of several lines, day after day. Memory holds some weeks, however long the history."""
     step = max(20_000 // max(len(line_ids), 1), 1)
-    ends = [span for line_id in line_ids if (span := day_span(connection, line_id))]
-    if not ends:
+    if not (ends := day_spans(connection, line_ids).values()):
         return
     start, stop = (
         max(first, min(a for a, _ in ends)).toordinal(),
@@ -151,18 +157,26 @@ def values_by_day(
 
 
 def day_span(connection: sa.Connection, line_id: int) -> tuple[date, date] | None:
-    ends = (
-        sa.select(end(dvv.c.day)).where(dvv.c.line_id == line_id).scalar_subquery()
-        for end in (sa.func.min, sa.func.max)
-    )
-    first, last = connection.execute(sa.select(*ends)).one()
-    return None if first is None else (first, last)
+    return day_spans(connection, [line_id]).get(line_id)
+
+
+def day_spans(connection: sa.Connection, line_ids: Sequence[int]) -> dict[int, tuple[date, date]]:
+    """The first and the last day of each line that has values."""
+    rows = connection.execute(_SPANS, {"keys": list(line_ids)})
+    return {key: (first, last) for key, first, last in rows if first is not None}
 
 
 def latest_value(connection: sa.Connection, line_id: int) -> Value | None:
     query = sa.select(*_COLUMNS).where(dvv.c.line_id == line_id).order_by(dvv.c.day.desc()).limit(1)
     row = connection.execute(query).first()
     return None if row is None else Value._make(row)
+
+
+def latest_with_mean(connection: sa.Connection, line_id: int, before: date, count: int) -> list[Value]:
+    """The last closed days of a combined line that have both a dv/v and a mean."""
+    known = (~dvv.c.provisional, dvv.c.dvv_percent.is_not(None), dvv.c.mean_percent.is_not(None))
+    query = sa.select(*_COLUMNS).where(dvv.c.line_id == line_id, dvv.c.day < before, *known)
+    return list(map(Value._make, connection.execute(query.order_by(dvv.c.day.desc()).limit(count))))[::-1]
 
 
 def offsets_before(connection: sa.Connection, line_id: int, day: date) -> dict[str, float]:
@@ -189,12 +203,17 @@ def quality(connection: sa.Connection, line_id: int, first: date, last: date) ->
 
 
 def dvv_history(
-    connection: sa.Connection, line_id: int, first: date = date.min, most: int | None = None
+    connection: sa.Connection, line_id: int, first: date = date.min, most: int | None = None, last: date = date.max
 ) -> list[tuple[date, float]]:
     """The day and dv/v of each closed day that has one, from `first` on."""
-    known = (dvv.c.line_id == line_id, dvv.c.dvv_percent.is_not(None), ~dvv.c.provisional, dvv.c.day >= first)
+    known = (
+        dvv.c.line_id == line_id,
+        dvv.c.dvv_percent.is_not(None),
+        ~dvv.c.provisional,
+        dvv.c.day.between(first, last),
+    )
     query = sa.select(dvv.c.day, dvv.c.dvv_percent).where(*known).order_by(dvv.c.day).limit(most)
-    return [(day, value) for day, value in connection.execute(query)]
+    return [(day, value) for day, value in connection.execute(query).all()]
 
 
 def closed_summary(connection: sa.Connection, line_id: int) -> tuple[int, float]:
