@@ -2,12 +2,14 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from codawatch.alerts.engine import judge_days, rehearse
+from codawatch.alerts.rules.members import Members
 from codawatch.alerts.rules.stations import blocks
 from codawatch.config import load_settings
 from codawatch.config.recipes import NETWORK, network_recipe, velocity_recipe
@@ -15,6 +17,7 @@ from codawatch.identity import Series
 from codawatch.pipeline.correlation.stacking import register_series
 from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
 from codawatch.store.database import Database
+from codawatch.store.shelf import Shelf
 from codawatch.store.velocity import lines
 from codawatch.store.velocity.tables import dvv
 
@@ -46,10 +49,10 @@ def fill(connection, settings):
         connection.execute(dvv.insert(), [fixed | {"day": day, "dvv_percent": v, "cc": cc} for day, v, cc in rows])
 
 
-def an_hour(database, settings):
+def an_hour(database, settings, members):
     start = time.process_time()
     with database.read() as connection:
-        rehearsed = rehearse(connection, settings, [LAST], lambda *_: None)
+        rehearsed = rehearse(connection, settings, [LAST], lambda *_: None, members)
     locked = time.process_time()
     with database.write() as connection:
         judge_days(connection, settings, [LAST], True, rehearsed=rehearsed)
@@ -64,13 +67,16 @@ def main():
         with Database.open(settings.database_url) as database:
             with database.write() as connection:
                 fill(connection, settings)
-            rows = [["Quiet", *an_hour(database, settings)]]
+            members = Members(Shelf(settings.cache_dir), lambda _: "quiet")
+            rows = [[name, *an_hour(database, settings, members)] for name in ("A day's first", "Quiet")]
             with database.write() as connection:
                 for day in DAYS[-7:]:
                     connection.execute(
                         dvv.update().where(dvv.c.day >= day).values(dvv_percent=dvv.c.dvv_percent - 0.05)
                     )
-            rows.append(["A drop", *an_hour(database, settings)])
+            members = replace(members, past_of=lambda _: "dropped")
+            an_hour(database, settings, members)
+            rows.append(["A drop", *an_hour(database, settings, members)])
     table("1,250 series, a year stored", ["Hour", "Alerts", "Before the lock, CPU s", "Under it"], rows)
 
 

@@ -182,6 +182,17 @@ class Recipes:
             and all(is_selected(self.channels, station) for station in series.stations)
         )
 
+    def kind_of(self, series_name: str) -> tuple[Band, str] | None:
+        """The band and components of a stored series, if it is wanted. Every hour asks this of each many times."""
+        if series_name not in self._kinds:
+            one = Series.parse(series_name)
+            self._kinds[series_name] = (one.band, one.components) if self.wants(one) else None
+        return self._kinds[series_name]
+
+    @cached_property
+    def _kinds(self) -> dict[str, tuple[Band, str] | None]:
+        return {}
+
     @property
     def every(self) -> list[Recipe]:
         tables = (self.correlation, self.velocity, self.imported_velocity, self.joined, self.combined, self.maps)

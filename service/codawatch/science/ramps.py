@@ -5,6 +5,7 @@ which is read only on later days.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -103,10 +104,10 @@ def fit_ramps(trace: Trace) -> Ramps:
     extra = np.sqrt(np.maximum(trace.errors**2 - (1.5 * usual_error) ** 2, 0))
     steps = np.diff(trace.days, prepend=trace.days[0]) - 1
     missing = np.cumsum(np.where(steps >= GAP_DAYS, steps, 0))
-    change, before, doubt, gap_days = [], [], [], []
+    change, before, doubt, gap_days, start = [], [], [], [], np.median(trace.settled[:10])
     for length, window in zip(LENGTHS.tolist(), WINDOWS.tolist(), strict=True):
         weights = _weights(length, window)
-        padded = np.append(np.full(window - 1, np.median(trace.settled[:10])), trace.settled)
+        padded = np.concatenate([np.full(window - 1, start), trace.settled])
         change.append(np.correlate(padded[:-1], weights[:-1]) + weights[-1] * trace.fresh)
         before.append(np.convolve(padded[:-length], np.full(window - length, 1 / (window - length)), "valid"))
         # Such errors may be independent, as on days of few hours, or shared, as during tremor.
@@ -143,9 +144,12 @@ def learn_background(ramps: Ramps, busy: Flags) -> Background:
 
 def lagged(values: NDArray[_T], count: int) -> NDArray[_T]:
     """The value `count` places earlier, or the first."""
-    return np.concatenate([np.full(count, values[0]), values])[: len(values)]
+    moved = np.empty_like(values)
+    moved[:count], moved[count:] = values[0], values[: max(len(values) - count, 0)]
+    return moved
 
 
+@cache
 def _weights(length: int, window: int) -> Floats:
     shape = np.append(np.zeros(window - length), np.arange(1, length + 1) / length)
     weights: Floats = (shape - shape.mean()) / (window * shape.var())
@@ -167,6 +171,8 @@ def _remembered(values: Floats) -> Floats:
 
 def _season(days: Integers, sample_days: Integers, samples: Floats, teaches: Flags) -> Floats:
     """The mean of the samples near this date in earlier years, trusted more the more years there are."""
+    if days[-1] - sample_days[0] < 365 - _SEASON_HALF_WIDTH_DAYS:
+        return np.zeros(len(days))
     sums, counts = (np.append(0, np.cumsum(part)) for part in (samples * teaches, teaches))
     dates = days - np.round(365.25 * np.arange(1, 6))[:, None]
     low, high = (

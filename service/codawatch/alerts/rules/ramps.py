@@ -10,7 +10,7 @@ import numpy as np
 
 from codawatch.alerts.rules.curves import Curve, Memo, Points
 from codawatch.alerts.rules.stations import BLOCK_DAYS, blocks, station_curves
-from codawatch.alerts.rules.unrest import Track, judged_with, track_bands
+from codawatch.alerts.rules.unrest import Fitted, Track
 from codawatch.alerts.rules.verdict import Judged, Ramp, Standard, Verdict
 from codawatch.config.alerting import Rule
 from codawatch.science.ramps import clip_spikes
@@ -44,18 +44,18 @@ def _by_place(curves: Iterable[Curve]) -> list[list[Curve]]:
 def _judge_bands(
     rule: Rule, bands: Sequence[Curve], first: date, last: date, counts: Counts, memo: Memo, is_station: bool = False
 ) -> list[Judged]:
-    def fit() -> tuple[dict[Rule, list[Track]], Sequence[Curve]]:
+    def fit() -> tuple[Fitted, Sequence[Curve]]:
         traces = [clip_spikes(one.days, one.values, one.daily_errors, one.offset_errors) for one in bands]
-        return track_bands(judged_with(rule), traces, is_station), bands[1:]  # kept, so that their ids stay theirs
+        return Fitted(traces, is_station), bands[1:]  # kept, so that their ids stay theirs
 
     together = tuple(map(id, bands))
-    tracks = memo(("tracks", judged_with(rule), together), fit)[0][rule]
+    tracks = memo(("ramps", together), fit)[0].tracks(rule)
     found = [
         Judged(curve, *_verdicts(rule, curve, track, first, last, counts), is_station=is_station)
         for curve, track in zip(bands, tracks, strict=False)
     ]
     if len(bands) > 1:
-        mean = memo(("mean", judged_with(rule), together), lambda: _mean_curve(bands, tracks[-1]))
+        mean = memo(("mean", together), lambda: _mean_curve(bands, tracks[-1]))
         verdicts, least = _verdicts(rule, mean, tracks[-1], first, last, counts, found)
         found.append(Judged(mean, verdicts, least, True, is_station))
     return found

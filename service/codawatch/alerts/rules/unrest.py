@@ -7,9 +7,11 @@ changes gives what judging day by day would.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from codawatch.alerts.rules.curves import Memo
 from codawatch.config.alerting import Rule, watches_on
 from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.departure import MIN_HISTORY
@@ -73,30 +75,47 @@ def judged_with(rule: Rule) -> tuple[Rule, ...]:
     return tuple(sorted(dict.fromkeys([*watches_on(rule.quantity), rule]), key=lambda one: one.direction))
 
 
-def track_bands(judges: Sequence[Rule], traces: Sequence[Trace], is_station: bool = False) -> dict[Rule, list[Track]]:
-    """For each rule, a track for each band and, if there are several, one more for their mean."""
-    wider, higher = (_STATION, _STATION_FLOOR) if is_station else (1.0, 1.0)
-    if len(traces) == 1:
-        members = [_Member(fit_ramps(traces[0]), wider, higher, is_station)]
-    else:
-        members = [_Member(fit_ramps(one), wider * _BAND, higher * _BAND_FLOOR, is_station) for one in traces]
-        members.append(_Member(fit_ramps(mean_trace(traces)), wider * _MEAN, higher, is_station))
-    days = members[-1].ramps.trace.days
-    places = [np.searchsorted(days, member.ramps.trace.days) for member in members]
-    busy = np.zeros(len(days), bool)
-    while True:
-        learned = [learn_background(one.ramps, busy[own]) for one, own in zip(members, places, strict=True)]
-        found, falls, tracks = np.zeros(len(days), bool), list[_Span](), {}
-        for judge in judges:
-            undone = falls if judge.direction > 0 and judge.quantity == "dvv" else []
-            pairs = [_track(judge, member, usual, undone) for member, usual in zip(members, learned, strict=True)]
-            tracks[judge] = [track for track, _ in pairs]
-            for own, (track, spans) in zip(places, pairs, strict=True):
-                found[own] |= track.is_open
-                falls += spans if judge.direction < 0 else []
-        if np.array_equal(found, busy):
-            return tracks
-        busy = found
+class Fitted:
+    """The ramps of a curve's bands. Rules mostly agree on which days are busy, and then share all that follows."""
+
+    def __init__(self, traces: Sequence[Trace], is_station: bool = False) -> None:
+        wider, higher = (_STATION, _STATION_FLOOR) if is_station else (1.0, 1.0)
+        if len(traces) == 1:
+            members = [_Member(fit_ramps(traces[0]), wider, higher, is_station)]
+        else:
+            members = [_Member(fit_ramps(one), wider * _BAND, higher * _BAND_FLOOR, is_station) for one in traces]
+            members.append(_Member(fit_ramps(mean_trace(traces)), wider * _MEAN, higher, is_station))
+        self._members, self._days, self._memo = members, members[-1].ramps.trace.days, Memo()
+        self._places = [np.searchsorted(self._days, member.ramps.trace.days) for member in members]
+
+    def tracks(self, rule: Rule) -> list[Track]:
+        """One for each band and, if there are several, one more for their mean."""
+        judges = judged_with(rule)
+        return self._memo(judges, lambda: self._settled(judges))[rule]
+
+    def _settled(self, judges: Sequence[Rule]) -> dict[Rule, list[Track]]:
+        busy, quiet = np.zeros(len(self._days), bool), self._memo
+        while True:
+            # Only the first round is kept: a long history may take many.
+            memo = Memo() if busy.any() else quiet
+            found, falls, tracks = np.zeros(len(busy), bool), list[_Span](), {}
+            learned = memo("background", partial(self._learned, busy))
+            for judge in judges:
+                undone = falls if judge.direction > 0 and judge.quantity == "dvv" else []
+                pairs = memo((judge, tuple(undone)), partial(self._tracked, judge, learned, undone))
+                tracks[judge] = [track for track, _ in pairs]
+                for own, (track, spans) in zip(self._places, pairs, strict=True):
+                    found[own] |= track.is_open
+                    falls += spans if judge.direction < 0 else []
+            if np.array_equal(found, busy):
+                return tracks
+            busy = found
+
+    def _learned(self, busy: Flags) -> list[Background]:
+        return [learn_background(one.ramps, busy[own]) for one, own in zip(self._members, self._places, strict=True)]
+
+    def _tracked(self, rule: Rule, learned: list[Background], undone: list[_Span]) -> list[tuple[Track, list[_Span]]]:
+        return [_track(rule, member, usual, undone) for member, usual in zip(self._members, learned, strict=True)]
 
 
 def _track(rule: Rule, member: _Member, usual: Background, undone: list[_Span]) -> tuple[Track, list[_Span]]:

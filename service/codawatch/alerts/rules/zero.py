@@ -4,7 +4,7 @@ So each subject keeps a few of its curve's values. Where the curve now has other
 shifted by the difference; where it has none of those days, nothing can show that it is back.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from statistics import median
@@ -28,13 +28,13 @@ class Zero:
     def __init__(self, rule: Rule, key: str, episode: Episode | None, first: date) -> None:
         self._rule, self._key, self._first = rule, key, first
         self._subjects = {name: one for name, one in episode.subjects.items() if one["active"]} if episode else {}
-        self._tails: dict[str, list[Point]] = {}
+        self._tails: dict[str, Sequence[Point]] = {}
         self._shifts: dict[str, float | None] = {}
 
     def carry(self, judged: Judged) -> Judged:
         """The verdicts as they would be on the curve that the open episode began on."""
         name, curve = judged.curve.name, judged.curve
-        self._tails[name] = [point for point in curve.points[-_TAIL_DAYS:] if not point.provisional]
+        self._tails[name] = curve.points[-_TAIL_DAYS:]
         if name not in self._subjects:
             return judged
         shift = self._shifts[name] = self._shift(self._subjects[name], curve)
@@ -53,7 +53,7 @@ class Zero:
                 subject.pop("first_values", None)
                 subject.pop("last_values", None)
             elif name in self._tails:
-                tail, shift = self._tails[name], self._shifts.get(name, 0.0)
+                tail, shift = [one for one in self._tails[name] if not one.provisional], self._shifts.get(name, 0.0)
                 subject["shift"] = shift
                 if "curve" not in subject and shift == 0:
                     before = [point for point in tail if point.day.isoformat() < subject["since"]]

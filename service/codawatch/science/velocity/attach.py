@@ -4,7 +4,7 @@ It gives what `DoubletMeter.beside` does, for many series at once. All that depe
 `Neighbours`, which is small enough to be kept for as long as they stay the same.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -104,18 +104,17 @@ def _doublets(
     meter: DoubletMeter,
 ) -> tuple[Floats, Floats, Flags]:
     """The change and the CC as (stack, neighbour), and the stacks that were too weak for single days."""
-    coda, method, fine = meter.coda, replace(meter.method, max_clock_error_s=0), meter.coda.continuous(correlations)
+    coda, method = meter.coda, replace(meter.method, max_clock_error_s=0)
     # The last column is the stack against itself, which shows the hair by which the search is off.
     shape, trials = (len(used), used.shape[1] + 1), coda.trials
     curves, others = np.zeros((*shape, len(trials)), np.float32), np.zeros((shape[1], windows[0].size), np.float32)
     stretch, cc = np.zeros(shape), np.zeros(shape)
-    near = fine.around(coda)
-    for row, one in enumerate(neighbours):
-        today, own = Continuous(near.values[row, None], near.sampling_rate, near.zero_lag_s), len(one.levels)
+    for row, (one, today) in enumerate(zip(neighbours, _fine_copies(correlations, coda), strict=True)):
+        own = len(one.levels)
         others[:own], others[own:], others[-1] = one.windows, 0, windows[row].ravel()
-        curves[row] = (stretched_copies(today, coda) @ others.T).T
+        curves[row] = (stretched_copies(today.around(coda), coda) @ others.T).T
         if method.name != "stretching":
-            taken, today = np.append(used[row], True), replace(fine, values=fine.values[row, None])
+            taken = np.append(used[row], True)
             found = method.against(today, coda).search(others[taken].reshape(-1, *coda.lag_s.shape))
             stretch[row, taken], cc[row, taken] = found
     if method.name == "stretching":
@@ -126,6 +125,13 @@ def _doublets(
         at = row, np.flatnonzero(used[row])
         stretch[at], cc[at] = read_by_stack(curves[at], trials, levels[at], stretch[at], cc[at], meter.min_cc)
     return np.where(used, -100 * np.log1p(stretch - hair), np.nan).astype(np.float32), cc, is_weak
+
+
+def _fine_copies(correlations: Floats, coda: Coda) -> Iterator[Continuous]:
+    """Four at a time fill the processor's vector registers, and still fit its cache."""
+    for first in range(0, len(correlations), 4):
+        fine = coda.continuous(correlations[first : first + 4])
+        yield from (Continuous(row[None], fine.sampling_rate, fine.zero_lag_s) for row in fine.values)
 
 
 def _fit(

@@ -128,7 +128,7 @@ def _described(connection: sa.Connection, recipes: Recipes, which: Mapping[tuple
     return [
         line
         for line in lines_of(connection, (recipe.key for recipe in which.values()))
-        if (one := line.series) and recipes.wants(one) and which[one.band, one.components].key == line.recipe
+        if line.series_id is not None and (kind := recipes.kind_of(line.name)) and which[kind].key == line.recipe
     ]
 
 
