@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Idle BLAS threads spin, and glibc would hand each large array back to the system and fault it in again.
+THRIFT := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728
 
 .PHONY: install demo test test-quick lint deploy-check
 
@@ -11,8 +13,8 @@ demo: .venv/.installed
 
 test-quick: SELECTION := -m "not slow"
 test test-quick: .venv/.test
-	$(BIN)/python -m compileall -q service  # the tests start many processes
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal $(SELECTION)
+	$(BIN)/python -m compileall -q service migrations  # the tests start many processes
+	$(THRIFT) $(BIN)/python -m pytest --numprocesses 3 $(SELECTION)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -1,8 +1,5 @@
 import os
-import shutil
-from contextlib import suppress
 from pathlib import Path
-from unittest import mock
 
 import pytest
 from codawatch.store.database import Database
@@ -11,7 +8,7 @@ from hypothesis import settings
 from tests.support.postgres import Postgres
 from tests.support.webhook import Webhook
 
-pytest_plugins = ["tests.support.demo", "tests.support.live", "tests.support.web"]
+pytest_plugins = ["tests.support.demo", "tests.support.live", "tests.support.thrift", "tests.support.web"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -32,29 +29,21 @@ def postgres():
         yield server
 
 
+@pytest.fixture(scope="session")
+def _migrated_postgresql(postgres):
+    Database.open(url := postgres.new_database()).close()
+    return url.rpartition("/")[2]
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
+    """On PostgreSQL it is a copy of a migrated database, but in the folders that test how a schema comes to be."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'test.sqlite'}"
-    return request.getfixturevalue("postgres").new_database()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _migrate_sqlite_once(tmp_path_factory):
-    """A new SQLite file begins as a copy of one that the migrations have made, which spares a tenth of the run."""
-    migrated, real = tmp_path_factory.mktemp("schema") / "migrated.sqlite", Database.open
-    real(f"sqlite:///{migrated}").close()
-
-    def open_copy(url):
-        path = Path(url.removeprefix("sqlite:///"))
-        with suppress(OSError):  # the product says why
-            if url.startswith("sqlite:///") and not path.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(migrated, path)
-        return real(url)
-
-    with mock.patch.object(Database, "open", staticmethod(open_copy)):
-        yield
+    postgres = request.getfixturevalue("postgres")
+    if {"store", "releases", "end_to_end"} & set(Path(request.node.nodeid).parts[:2]):
+        return postgres.new_database()
+    return postgres.new_database(request.getfixturevalue("_migrated_postgresql"))
 
 
 @pytest.fixture
@@ -79,8 +68,6 @@ def pytest_collection_modifyitems(items):
         needs = {"postgres", "recordings"} & set(getattr(item, "fixturenames", ()))
         if on_postgresql or needs or item.path.parent.name == "end_to_end":
             item.add_marker("slow")
-    # The longest first, or the other workers would wait for them at the end.
-    items.sort(key=lambda item: item.path.name not in ("test_demo.py", "test_api_fuzzing.py"))
 
 
 @pytest.hookimpl(wrapper=True)

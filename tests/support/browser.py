@@ -18,7 +18,7 @@ def chromium():
         pytest.skip("needs Chromium on the PATH")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=quiet)
+        browser = playwright.chromium.launch(executable_path=path, args=[*quiet, "--disable-gpu"])
         yield browser
         browser.close()
 

@@ -24,10 +24,12 @@ def free_port():
 
 
 def wait_for(condition, timeout_s=180, explain=lambda: ""):
-    deadline = time.monotonic() + timeout_s
+    """It asks less often as time goes by: asking takes the CPU from what it waits for."""
+    started = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"still waiting after {timeout_s} s\n{explain()}"
-        time.sleep(0.1)
+        waited_s = time.monotonic() - started
+        assert waited_s < timeout_s, f"still waiting after {timeout_s} s\n{explain()}"
+        time.sleep(min(0.03 + waited_s / 10, 0.5))
     return result
 
 
