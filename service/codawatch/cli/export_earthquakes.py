@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -141,7 +140,7 @@ def _asking(
     last: date | None,
     classes: str | None = None,
 ) -> Iterator[tuple["Connection", "Settings", "EventQuery"]]:
-    from codawatch.results.earthquakes.events import EventQuery, chosen_streams, classes_named, count_rows
+    from codawatch.results.earthquakes.events import EventQuery, chosen_streams, classes_named, has_earlier_defaults
 
     query = EventQuery(channel, family, *times.whole_days(*day_range(first, last)), classes_named(classes))
     with opened(config) as (settings, database), database.read() as connection:
@@ -151,7 +150,7 @@ def _asking(
             raise NoDataError("no events for these settings: `codawatch backfill` or `codawatch run` finds them")
         if not any(map(query.wants, searched)):
             raise UnknownNameError(f"no channel matches {channel!r}; those searched are {listing(searched)}")
-        if any(day.earlier_defaults for day in count_rows(connection, settings, replace(query, classes=()))):
+        if has_earlier_defaults(connection, settings, query):
             say(EARLIER_DEFAULTS)
         yield connection, settings, query
 
@@ -167,13 +166,13 @@ def export_earthquakes(
     """The imported earthquakes and our own locations. QuakeML has the picks too."""
     from codawatch.exports.quakeml import quakeml_text
     from codawatch.results.earthquakes import catalog
-    from codawatch.store.earthquakes.catalog import count, listed
+    from codawatch.store.earthquakes.catalog import count, listed, whole_days
 
     if daily and kind == CatalogFormat.QUAKEML:
         raise SettingsError("--daily is a table, which QuakeML cannot hold")
-    period = catalog.whole_days(*(days := day_range(first, last)))
+    period = whole_days(*(days := day_range(first, last)))
     with opened(config) as (settings, database), database.read() as connection:
-        if not count(connection, *period):
+        if not count(connection, *period, 1):
             where = " in that period" if first or last else ""
             own = "`codawatch backfill` locates them" if settings.locations else "a [locations] table locates them"
             raise NoDataError(

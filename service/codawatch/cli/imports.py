@@ -134,13 +134,17 @@ def import_catalog(
     """Located earthquakes. Those that are stored already are updated."""
     from codawatch.imports.earthquakes import files, merge
     from codawatch.imports.earthquakes.report import report
+    from codawatch.results.earthquakes.summaries import summarise
 
     dialect = tables.dialect_of(timezone, encoding, dates, decimal, missing)
     catalog = files.read_catalog(files.read_bytes(file), str(file), dialect)
-    with opened(config) as (settings, database), database.read() if dry_run else database.write() as connection:
-        changes = merge.plan(connection, catalog, replace)
+    with opened(config) as (settings, database):
+        with database.read() if dry_run else database.write() as connection:
+            changes = merge.plan(connection, catalog, replace)
+            if not dry_run:
+                merge.apply(connection, changes, login())
         if not dry_run:
-            merge.apply(connection, changes, login())
+            summarise(database, settings)
     done, count = report(catalog, changes, settings), len(catalog.earthquakes)
     say(
         f"{'Would import' if dry_run else 'Imported'} {_counted(count, 'earthquake')}: {done.new:,} new, "

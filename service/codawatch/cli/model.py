@@ -27,7 +27,7 @@ def model(
     from codawatch.pipeline.locations.model import MOST_LAYERS, invert_stored
     from codawatch.pipeline.locations.setup import Setup
     from codawatch.pipeline.stations import stored_metadata
-    from codawatch.results.earthquakes.catalog import whole_days
+    from codawatch.store.earthquakes.catalog import whole_days
 
     period, top_km = whole_days(*day_range(first, last)), _tops(tops, MOST_LAYERS) if tops else ()
     with opened(config) as (settings, database), database.read() as connection:

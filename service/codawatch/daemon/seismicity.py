@@ -1,8 +1,10 @@
 """The daemon's jobs for RSAM and earthquakes. Each has its own thread, so that none waits for another."""
 
+import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date
 from functools import partial
+from itertools import islice
 from typing import TypeVar
 
 from codawatch.config import Settings
@@ -17,6 +19,7 @@ from codawatch.pipeline.live_buffer import LiveBuffer
 from codawatch.pipeline.locations.job import Locator
 from codawatch.pipeline.precedence import Precedence
 from codawatch.pipeline.seismic_alerts import judge_seismic_days, mark_new_magnitudes, mark_seismic_days
+from codawatch.results.earthquakes.summaries import summarising
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.waveforms import index
@@ -30,6 +33,8 @@ _HOURS_AT_ONCE = 48
 _NETWORK_STEPS_AT_ONCE = 8
 # An earthquake is served within two minutes, so it waits no longer than this for dv/v.
 _GIVE_WAY_S = 20.0
+_SUMMARY_STEPS = 20
+_SUMMARISE_EVERY_S = 900
 
 
 class Seismicity:
@@ -47,6 +52,7 @@ class Seismicity:
         self._buffer = LiveBuffer(settings, buffer)
         self._locator = Locator(database, settings, metadata, self._live_pieces)
         self._poll = BackgroundCall("polling the event service", partial(poll_events, database, settings))
+        self._summarise_at_s = 0.0
 
     @property
     def calls(self) -> list[BackgroundCall]:
@@ -66,6 +72,7 @@ class Seismicity:
             ("families", self._grow, events),
             ("locations", self._locate, self._settings.locations),
             ("event-service", self._poll, self._settings.catalog.url),
+            ("summaries", self._summarise, True),  # an imported catalogue needs no settings
             ("rules", self._judge, rsam or events or self._settings.watches_magnitudes),
         ]
         return {name: action for name, action, section in wanted if section}
@@ -85,6 +92,13 @@ class Seismicity:
 
     def _locate(self) -> None:
         self._mark_classes(self._locator.run_once(self._give_way))  # a location may change a class
+
+    def _summarise(self) -> None:
+        """A few steps at a time, so that the daemon can stop."""
+        if time.monotonic() >= self._summarise_at_s and not self._precedence.is_taken:
+            steps = list(islice(summarising(self._database, self._settings), _SUMMARY_STEPS))
+            if len(steps) < _SUMMARY_STEPS:
+                self._summarise_at_s = time.monotonic() + _SUMMARISE_EVERY_S
 
     def _give_way(self) -> None:
         self._precedence.give_way(_GIVE_WAY_S)

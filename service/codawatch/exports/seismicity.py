@@ -24,7 +24,7 @@ from codawatch.science.arrays import Floats
 from codawatch.science.geometry import distance_km
 from codawatch.science.imaging.grid import Grid
 from codawatch.store.earthquakes import classes
-from codawatch.store.earthquakes.catalog import count, listed
+from codawatch.store.earthquakes.catalog import whole_days
 from codawatch.store.earthquakes.classes import NetworkDay
 from codawatch.store.waveforms import index
 
@@ -37,16 +37,17 @@ def read_seismicity(
     connection: Connection, settings: Settings, first: date, last: date, band: str
 ) -> Seismicity | None:
     """None if the period was not searched for earthquakes and the catalogue has none. `band` is that of the map."""
-    crater, period = settings.volcano.crater, catalog.whole_days(first, last)
-    ring = catalog.ring_of(settings, "near", "distal") if crater else None
+    crater, period = settings.volcano.crater, whole_days(first, last)
+    around: list[catalog.Zone] = ["near", "distal"] if crater else []
+    chosen = catalog.chosen(connection, settings, *period, *around)
     days = _network_days(connection, settings, first, last)
-    rows = list(catalog.listed_rows(connection, settings, listed(connection, *period, ring, _MOST_DOTS)))
+    rows = list(catalog.listed_rows(connection, settings, chosen.listed(_MOST_DOTS)))
     if not (days or rows):
         return None
     zones = catalog.stored_daily_rows(connection, settings, first, last) if crater else []
     sentences = [
         _of_network(connection, settings, days, first, last),
-        _of_catalogue(settings, rows, zones, count(connection, *period, ring)),
+        _of_catalogue(settings, rows, zones, chosen.count()),
         _of_families(connection, settings, first, last),
     ]
     centre = crater or ((rows[0].latitude, rows[0].longitude) if rows else (0, 0))

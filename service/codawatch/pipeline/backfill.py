@@ -33,6 +33,7 @@ from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.unselected import unselected
 from codawatch.pipeline.workers.cluster import cluster_pool
 from codawatch.pipeline.workers.pool import Pool, local_pool
+from codawatch.results.earthquakes.summaries import summarise
 from codawatch.store.amplitudes import rsam
 from codawatch.store.correlation import progress
 from codawatch.store.correlation.series import current_series
@@ -150,6 +151,7 @@ def _finish(
     with database.write() as connection:
         mark_seismic_days(connection, settings, changed, progress.BACKFILL)
     judge_seismic_days(database, settings, progress.BACKFILL)
+    summarise(database, settings)
     update_maps(database, settings, track)
     with database.read() as connection:
         summary.series = len(current_series(connection, recipes_of(settings)))

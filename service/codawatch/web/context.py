@@ -104,8 +104,10 @@ def table(model: type[BaseModel], rows: Iterable[BaseModel], kind: str, columns:
 
 
 def refuse_too_many(count: int) -> None:
+    """Counting may stop at one over the limit."""
     if count > MAX_ROWS:
+        many = "too many" if count == MAX_ROWS + 1 else f"{count:,}"
         raise HTTPException(
             400,
-            f"that is {count:,} rows, and the limit is {MAX_ROWS:,}; narrow the request, or use `codawatch export`",
+            f"that is {many} rows, and the limit is {MAX_ROWS:,}; narrow the request, or use `codawatch export`",
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from itertools import accumulate, groupby
 from statistics import median
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Connection
@@ -18,8 +18,9 @@ from codawatch.errors import NoDataError
 from codawatch.science.geometry import distance_km
 from codawatch.science.seismicity.moment import intruded_km3, moment_n_m
 from codawatch.store.earthquakes import catalog, network, verdicts
-from codawatch.store.earthquakes.catalog import Day, Earthquake, Listed, Ring
+from codawatch.store.earthquakes.catalog import Day, Earthquake, Listed, Ring, whole_days
 from codawatch.store.earthquakes.streams import current_streams
+from codawatch.store.earthquakes.zones import Choice, Zones
 
 Zone = Literal["near", "distal", "far"]
 
@@ -63,12 +64,6 @@ class DailyEarthquakes(BaseModel):
     moment_n_m: float | None = Field(description="Null if none of the day's earthquakes has a magnitude")
     cumulative_moment_n_m: float | None = Field(description="Since the start of the period asked for")
     intruded_km3: float | None = Field(description=CAVEAT)
-
-
-def whole_days(first: date, last: date) -> tuple[datetime | None, datetime | None]:
-    """No bound at the calendar's ends, which a database in another time zone would overstep."""
-    start, end = times.whole_days(first, last)
-    return None if first == date.min else start, None if last == date.max else end
 
 
 def locate(event: Earthquake, settings: Settings) -> tuple[float | None, Zone | None]:
@@ -144,12 +139,27 @@ def classes_of(connection: Connection, settings: Settings, part: Sequence[Listed
     return found
 
 
+def zones_of(settings: Settings) -> Zones:
+    return Zones(settings.volcano.crater, settings.catalog.near_km, settings.catalog.distal_km)
+
+
+def chosen(
+    connection: Connection, settings: Settings, start: datetime | None, end: datetime | None, *zones: Zone
+) -> Choice:
+    if zones:
+        _need_crater(connection, settings, start, end)
+    return Choice(connection, zones_of(settings), start, end, [get_args(Zone).index(one) for one in zones])
+
+
 def stored_daily_rows(connection: Connection, settings: Settings, first: date, last: date) -> list[DailyEarthquakes]:
-    """As `daily_rows`, summed by the database."""
-    period = whole_days(first, last)
-    if settings.volcano.crater is None and not catalog.count(connection, *period):
-        return []
-    return _summed(catalog.days(connection, *period, ring_of(settings, "near", "distal"), settings.catalog.near_km))
+    """As `daily_rows`, from the summaries of the days."""
+    _need_crater(connection, settings, *whole_days(first, last))
+    return _summed(zones_of(settings).days(connection, first, last))
+
+
+def _need_crater(connection: Connection, settings: Settings, start: datetime | None, end: datetime | None) -> None:
+    if settings.volcano.crater is None and catalog.count(connection, start, end, 1):
+        raise NoDataError(NO_CRATER)
 
 
 def daily_rows(events: Sequence[Earthquake], settings: Settings) -> list[DailyEarthquakes]:

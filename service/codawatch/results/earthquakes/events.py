@@ -17,13 +17,14 @@ from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import class_named
 from codawatch.errors import UnknownNameError
 from codawatch.identity import family_label
+from codawatch.results.earthquakes.family_facts import family_facts
 from codawatch.results.earthquakes.shown import ShownDays, shown_days
-from codawatch.results.locations.details import family_places
 from codawatch.results.thinning import keep_extremes
 from codawatch.science.arrays import Floats
 from codawatch.science.seismicity import multiplet
 from codawatch.science.seismicity.windows import Layout
 from codawatch.store.earthquakes import classes, families, listings, mergers, verdicts
+from codawatch.store.earthquakes.class_counts import UNCLEAR
 from codawatch.store.earthquakes.counts import stream_counts
 from codawatch.store.earthquakes.streams import Stream, stream_settings
 
@@ -79,8 +80,8 @@ class FamilyRow(BaseModel):
     earlier_defaults: bool = Field(
         False, description="Of an earlier release's; it also counts days since searched anew"
     )
-    event_class: str = Field(classes.UNCLEAR, serialization_alias="class", description="Overruled, or else automatic")
-    automatic_class: str = Field(classes.UNCLEAR, description="The commonest among its earthquakes")
+    event_class: str = Field(UNCLEAR, serialization_alias="class", description="Overruled, or else automatic")
+    automatic_class: str = Field(UNCLEAR, description="The commonest among its earthquakes")
     overruled_by: str | None = None
     latitude: float | None = Field(None, description="With longitude and depth, the median of its located members")
     longitude: float | None = None
@@ -145,21 +146,26 @@ def chosen_streams(connection: Connection, settings: Settings, query: EventQuery
     return list(dict.fromkeys(run.stream for run in _runs(connection, settings, query)))
 
 
-def count_events(connection: Connection, settings: Settings, query: EventQuery) -> int:
-    return sum(
-        listings.count_rows(connection, listings.select_events(run.stream.number, query.family, _span(run, query)))
-        for run in _runs(connection, settings, query)
-    )
+def count_events(connection: Connection, settings: Settings, query: EventQuery, most: int | None = None) -> int:
+    """It stops at `most`, and goes by the automatic classes."""
+    count = 0
+    for run in _runs(connection, settings, query):
+        select = classes.select_triggers(run.stream, query.family, _span(run, query), query.classes)
+        plain = listings.select_events(run.stream.number, query.family, _span(run, query))
+        count += listings.count_rows(connection, select if query.classes else plain, most and most - count)
+    return count
+
+
+def has_earlier_defaults(connection: Connection, settings: Settings, query: EventQuery) -> bool:
+    inherited = (run for run in _runs(connection, settings, query) if run.inherited)
+    return any(stream_counts(connection, run.stream, *_days(run, query)) for run in inherited)
 
 
 def event_rows(connection: Connection, settings: Settings, query: EventQuery) -> Iterator[EventRow]:
     """Sorted by channel and time."""
     for run in _runs(connection, settings, query):
-        classed = classes.of_triggers(connection, recipes_of(settings), run.stream, _span(run, query))
-        for row in connection.execute(listings.select_events(run.stream.number, query.family, _span(run, query))):
-            event, name = classed.get(row.time_ns, (None, None))
-            if query.classes and name not in query.classes:
-                continue
+        asked = run.stream, query.family, _span(run, query), query.classes
+        for row, name in classes.triggers(connection, recipes_of(settings), *asked):
             yield EventRow(
                 time=_moment(row.time_ns),
                 channel=run.stream.channel,
@@ -168,14 +174,14 @@ def event_rows(connection: Connection, settings: Settings, query: EventQuery) ->
                 amplitude=row.amplitude,
                 frequency_index=row.frequency_index,
                 kind=_kind(settings, row.frequency_index),
-                event=event,
+                event=row.event,
                 event_class=name,
             )
 
 
 def count_rows(connection: Connection, settings: Settings, query: EventQuery) -> Iterator[EventCountRow]:
     for run in _runs(connection, settings, query):
-        period = max(query.days[0], run.first), min(query.days[1], run.last)
+        period = _days(run, query)
         if query.classes:
             days = classes.channel_days(connection, recipes_of(settings), run.stream, *period, query.classes)
         else:
@@ -197,7 +203,10 @@ def family_rows(
         for row in listings.largest_families(connection, [run.stream.number], _span(run, query), most)
     }
     largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
-    rows = _family_rows(connection, settings, largest)
+    step = max(limit or 2000, 100)  # classes are worked out only until enough families are found
+    rows = (
+        row for n in range(0, len(largest), step) for row in _family_rows(connection, settings, largest[n : n + step])
+    )
     return islice((row for row in rows if not query.classes or row.event_class in query.classes), limit)
 
 
@@ -210,10 +219,9 @@ def _family_rows(
     connection: Connection, settings: Settings, found: Sequence[tuple[Row[Any], ShownDays]]
 ) -> Iterator[FamilyRow]:
     overruled = verdicts.of_families(connection, list({run.stream for _, run in found}))
-    automatic = classes.of_families(connection, [row.family for row, _ in found])
-    places = family_places(connection, [row.family for row, _ in found])
+    facts = family_facts(connection, [row for row, _ in found])
     for row, run in found:
-        verdict = overruled.get(row.family)
+        verdict, (automatic, place) = overruled.get(row.family), facts[row.family]
         yield FamilyRow(
             family=row.family,
             channel=run.stream.channel,
@@ -223,10 +231,10 @@ def _family_rows(
             events=row.events,
             frequency_index=row.frequency_index,
             kind=_kind(settings, row.frequency_index),
-            event_class=verdict.name if verdict else automatic[row.family],
-            automatic_class=automatic[row.family],
+            event_class=verdict.name if verdict else automatic,
+            automatic_class=automatic,
             overruled_by=verdict.author if verdict else None,
-            **(places[row.family]._asdict() if row.family in places else {}),
+            **(place._asdict() if place else {}),
         )
 
 
@@ -284,6 +292,10 @@ def _runs(connection: Connection, settings: Settings, query: EventQuery) -> list
     """Those of the chosen channels that reach into the period."""
     chosen = (run for run in shown_days(connection, recipes_of(settings)) if query.wants(run.stream.channel))
     return [run for run in chosen if (span := _span(run, query))[0] <= span[1]]
+
+
+def _days(run: ShownDays, query: EventQuery) -> tuple[dt.date, dt.date]:
+    return max(query.days[0], run.first), min(query.days[1], run.last)
 
 
 def _span(run: ShownDays, query: EventQuery) -> listings.Span:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -19,6 +20,7 @@ from codawatch.science.seismicity.features import Features
 from codawatch.store.columns import number
 from codawatch.store.earthquakes import classes, network
 from codawatch.store.earthquakes.network import NetworkEvent
+from codawatch.store.earthquakes.streams import current_streams
 
 _EVENTS_AT_ONCE = 2000
 
@@ -79,15 +81,24 @@ def network_event_rows(
 ) -> Iterator[NetworkEventRow]:
     """In order of time; with `newest`, that many at most, and the last first."""
     recipes, given = recipes_of(settings), 0
-    keys = network.keys_within(connection, recipes, query.span)[:: 1 if newest is None else -1]
-    step = min(2 * newest, _EVENTS_AT_ONCE) if newest and not query.classes else _EVENTS_AT_ONCE
-    for start in range(0, len(keys), step):
-        found = network.read_events(connection, recipes, keys=keys[start : start + step])
+    keys = candidate_keys(connection, settings, query, last_first=newest is not None)
+    while some := list(islice(keys, min(max(newest - given, 20), _EVENTS_AT_ONCE) if newest else _EVENTS_AT_ONCE)):
+        found = network.read_events(connection, recipes, keys=some)
         for one in found if newest is None else reversed(found):
             if _is_wanted(one, query):
                 yield network_event_row(one)
                 if (given := given + 1) == newest:
                     return
+
+
+def candidate_keys(
+    connection: Connection, settings: Settings, query: EventQuery, last_first: bool = False
+) -> Iterator[int]:
+    """Of the earthquakes that the query wants, and perhaps of a few more."""
+    recipes, streams = recipes_of(settings), None
+    if query.channel:
+        streams = [one.number for one in current_streams(connection, recipes) if query.wants(one.channel)]
+    return network.keys_within(connection, recipes, query.span, query.classes, query.family, streams, last_first)
 
 
 def one_network_event(connection: Connection, settings: Settings, event: int) -> NetworkEventRow:

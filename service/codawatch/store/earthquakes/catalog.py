@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from codawatch import times
+from codawatch.store.earthquakes import summaries
+from codawatch.store.earthquakes.records import AnyRow, Query
 from codawatch.store.earthquakes.tables import earthquakes, events, network_onsets
 from codawatch.store.locations import origins
 from codawatch.store.locations.origins import SAME_WITHIN, SAME_WITHIN_DEG, Origin, within
@@ -74,8 +77,27 @@ def between(
     return [_earthquake(row) for row in connection.execute(query)]
 
 
-def count(connection: sa.Connection, start: datetime | None, end: datetime | None, ring: Ring | None = None) -> int:
-    return connection.scalar(sa.select(sa.func.count()).select_from(_both(connection, start, end, ring))) or 0
+def whole_days(first: date, last: date) -> tuple[datetime | None, datetime | None]:
+    """No bound at the calendar's ends, which a database in another time zone would overstep."""
+    start, end = times.whole_days(first, last)
+    return None if first == date.min else start, None if last == date.max else end
+
+
+def count(connection: sa.Connection, start: datetime | None, end: datetime | None, most: int) -> int:
+    """It stops at `most`."""
+    some = sa.select(_both(connection, start, end).c.number).limit(most).subquery()
+    return connection.scalar(sa.select(sa.func.count()).select_from(some)) or 0
+
+
+def extent(connection: sa.Connection, start: datetime | None, end: datetime | None) -> tuple[date, date] | None:
+    """The first and the last day that has an earthquake, or a location of ours that is not listed."""
+    ends = (
+        sa.select(pick(table.c.time)).where(*within(table, start, end)).scalar_subquery()
+        for table in (earthquakes, locations)
+        for pick in (sa.func.min, sa.func.max)
+    )
+    days = [time.date() for time in connection.execute(sa.select(*ends)).one() if time]
+    return (min(days), max(days)) if days else None
 
 
 def listed(
@@ -85,16 +107,33 @@ def listed(
     ring: Ring | None = None,
     largest: int | None = None,
 ) -> Iterator[list[Listed]]:
-    """Sorted by time, some thousand at once. With `largest`, only so many; equals come from all over the period."""
+    """Sorted by time, some thousand at once. With `largest`, only so many; it reads the whole period for them."""
     both = _both(connection, start, end, ring)
     if largest:
-        by_size = sa.select(both).order_by(both.c.magnitude.desc().nulls_last(), both.c.number % 997, both.c.number)
+        by_size = sa.select(both).order_by(both.c.magnitude.desc().nulls_last(), *both.c["time", "is_own", "number"])
         both = by_size.limit(largest).subquery()
-    query = sa.select(both, sa.case((both.c.is_own == 1, both.c.number), else_=_next_own(both.c.time)).label("own"))
-    result = connection.execute(query.order_by(*both.c["time", "is_own", "number"]))
-    for rows in result.partitions(2000):
-        own = origins.numbered(connection, {row.own for row in rows if row.own is not None})
-        yield [_listed(row, own.get(row.own)) for row in rows]
+    return _with_own(connection, both)
+
+
+def listed_by_number(connection: sa.Connection, imported: Sequence[int], own: Sequence[int]) -> Iterator[list[Listed]]:
+    theirs, ours = _sources()
+    both = sa.union_all(theirs.where(earthquakes.c.id.in_(imported)), ours.where(locations.c.location.in_(own)))
+    return _with_own(connection, both.subquery())
+
+
+def zoned(
+    connection: sa.Connection,
+    start: datetime | None,
+    end: datetime | None,
+    centre: tuple[float, float] | None,
+    radii_km: Sequence[float],
+) -> Sequence[AnyRow]:
+    """In order, each one's time, `is_own`, number, magnitude, first circle that holds it, and depth."""
+    both = _both(connection, start, end)
+    circles = [(_within_km(both, centre, km), n) for n, km in enumerate(radii_km)] if centre else []
+    zone = sa.case(*circles, else_=len(radii_km)) if circles else sa.literal(len(radii_km))
+    query = sa.select(*both.c["time", "is_own", "number", "magnitude"], zone, both.c.depth_km)
+    return connection.execute(query.order_by(*both.c["time", "is_own", "number"])).all()
 
 
 def own_for(connection: sa.Connection, event_id: str) -> Origin | None:
@@ -106,26 +145,6 @@ def own_for(connection: sa.Connection, event_id: str) -> Origin | None:
     digits = event_id.removeprefix(OWN_PREFIX)
     is_ours = digits != event_id and digits.isascii() and digits.isdigit() and len(digits) < 18
     return origins.numbered(connection, [int(digits)]).get(int(digits)) if is_ours else None
-
-
-def days(
-    connection: sa.Connection, start: datetime | None, end: datetime | None, ring: Ring, near_km: float
-) -> list[Day]:
-    """Those with an earthquake in the ring. Magnitudes are taken for moment magnitudes, as `moment_n_m` does."""
-    both = _both(connection, start, end, ring)
-    day = _day(connection, both.c.time)
-    ranked = sa.select(
-        day.label("day"),
-        sa.case((_within_km(both, ring.centre, near_km), 1), else_=0).label("near"),
-        sa.func.power(10.0, 1.5 * both.c.magnitude + 9.05).label("moment"),
-        both.c.depth_km,
-        sa.func.row_number().over(partition_by=day, order_by=both.c.depth_km.asc().nulls_last()).label("rank"),
-        sa.func.count(both.c.depth_km).over(partition_by=day).label("depths"),
-    ).subquery()
-    is_middle = (2 * ranked.c.rank - ranked.c.depths).between(0, 2)
-    sums = sa.func.sum(ranked.c.near), sa.func.count(), sa.func.coalesce(sa.func.sum(ranked.c.moment), 0.0)
-    query = sa.select(ranked.c.day, *sums, sa.func.avg(sa.case((is_middle, ranked.c.depth_km))))
-    return [Day(*row) for row in connection.execute(query.group_by(ranked.c.day).order_by(ranked.c.day))]
 
 
 def largest_magnitudes(connection: sa.Connection, start: datetime | None, ring: Ring | None) -> dict[date, float]:
@@ -167,35 +186,52 @@ def numbered(
 def add(connection: sa.Connection, rows: Sequence[Earthquake]) -> None:
     for part in _parts(len(rows)):
         connection.execute(earthquakes.insert(), [row._asdict() for row in rows[part]])
+    summaries.forget(connection, [summaries.CATALOG], (times.to_ns(row.time) for row in rows))
 
 
 def remove(connection: sa.Connection, numbers: Sequence[int]) -> None:
     for part in _parts(len(numbers)):
-        connection.execute(earthquakes.delete().where(earthquakes.c.id.in_(numbers[part])))
+        _remove(connection, earthquakes.c.id.in_(numbers[part]))
 
 
 def remove_between(connection: sa.Connection, start: datetime, end: datetime) -> int:
-    return connection.execute(earthquakes.delete().where(*within(earthquakes, start, end))).rowcount
+    return _remove(connection, *within(earthquakes, start, end))
+
+
+def _remove(connection: sa.Connection, *which: sa.ColumnElement[bool]) -> int:
+    gone = connection.scalars(earthquakes.delete().where(*which).returning(earthquakes.c.time)).all()
+    summaries.forget(connection, [summaries.CATALOG], map(times.to_ns, gone))
+    return len(gone)
 
 
 def _parts(count: int) -> Iterator[slice]:
     return (slice(start, start + _ROWS_A_STATEMENT) for start in range(0, count, _ROWS_A_STATEMENT))
 
 
+def _sources() -> tuple[Query, Query]:
+    number = sa.cast(earthquakes.c.id, sa.BigInteger).label("number")
+    texts = (sa.literal(text, sa.Text) for text in ("ML", "", ""))
+    own = sa.select(*locations.c[_SHARED], *texts, sa.literal(1), locations.c.location)
+    own = own.where(locations.c.is_listed, ~sa.exists().where(_stands_for()))
+    return sa.select(*_FIELDS, sa.literal(0).label("is_own"), number), own
+
+
 def _both(
     connection: sa.Connection, start: datetime | None, end: datetime | None, ring: Ring | None = None
 ) -> sa.Subquery:
     _ensure_mathematics(connection)
-    imported = sa.select(
-        *_FIELDS, sa.literal(0).label("is_own"), sa.cast(earthquakes.c.id, sa.BigInteger).label("number")
-    )
-    texts = (sa.literal(text, sa.Text) for text in ("ML", "", ""))
-    own = sa.select(*locations.c[_SHARED], *texts, sa.literal(1), locations.c.location)
-    own = own.where(locations.c.is_listed, ~sa.exists().where(_stands_for()))
-    parts = ((imported, earthquakes), (own, locations))
+    parts = zip(_sources(), (earthquakes, locations), strict=True)
     return sa.union_all(
         *(part.where(*within(table, start, end), *_inside(table, ring)) for part, table in parts)
     ).subquery()
+
+
+def _with_own(connection: sa.Connection, both: sa.Subquery) -> Iterator[list[Listed]]:
+    query = sa.select(both, sa.case((both.c.is_own == 1, both.c.number), else_=_next_own(both.c.time)).label("own"))
+    result = connection.execute(query.order_by(*both.c["time", "is_own", "number"]))
+    for rows in result.partitions(2000):
+        own = origins.numbered(connection, {row.own for row in rows if row.own is not None})
+        yield [_listed(row, own.get(row.own)) for row in rows]
 
 
 def _stands_for() -> sa.ColumnElement[bool]:
@@ -260,5 +296,4 @@ def _ensure_mathematics(connection: sa.Connection) -> None:
             driver: Any = connection.connection.driver_connection
             driver.create_function("sin", 1, math.sin)
             driver.create_function("cos", 1, math.cos)
-            driver.create_function("power", 2, lambda base, power: None if power is None else base**power)
         connection.info["has mathematics"] = True

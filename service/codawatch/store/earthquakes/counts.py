@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from codawatch import times
 from codawatch.config.recipes import Recipes
 from codawatch.store.columns import upsert
+from codawatch.store.earthquakes import summaries
 from codawatch.store.earthquakes.records import IS_FINAL
 from codawatch.store.earthquakes.streams import Stream, current_streams
 from codawatch.store.earthquakes.tables import event_days, event_hours, events, families
@@ -43,8 +44,10 @@ def stream_counts(connection: sa.Connection, stream: Stream, first: date, last: 
 
 def recount(connection: sa.Connection, stream: int, times_ns: Iterable[int], low_frequency_below: float) -> set[date]:
     """Count the days of those times again, and return the days whose counts changed."""
-    changed = set()
-    for number in {time_ns // times.DAY_NS for time_ns in times_ns}:
+    changed, numbers = set(), {time_ns // times.DAY_NS for time_ns in times_ns}
+    noons_ns = (number * times.DAY_NS + 12 * times.HOUR_NS for number in numbers)
+    summaries.forget(connection, [summaries.TRIGGERS], noons_ns, str(stream))
+    for number in numbers:
         day = times.day_of(24 * number)
         row = {"stream": stream, "day": day} | _count(connection, stream, number, low_frequency_below)
         old = connection.execute(sa.select(event_days).filter_by(stream=stream, day=day)).first()

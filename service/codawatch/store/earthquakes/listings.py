@@ -1,6 +1,6 @@
 """Events, families and their dv/v, as they are read out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -8,10 +8,17 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.earthquakes.families import long_lived
-from codawatch.store.earthquakes.tables import events, families
+from codawatch.store.earthquakes.tables import event_streams, events, families, network_events, network_onsets
 
 Span = tuple[int, int]  # nanoseconds, both ends included
 _LATEST_NS = 2**63 - 1
+
+# A bound on the plain column makes SQLite walk the whole period, where the index of families would do.
+UNINDEXED_TIME = events.c.time_ns + 0
+IS_ONSET = (network_onsets.c.stream == events.c.stream) & (network_onsets.c.time_ns == events.c.time_ns)
+ITS_EVENT = (network_events.c.recipe == event_streams.c.recipe) & (network_events.c.event == network_onsets.c.event)
+ITS_STREAM = event_streams.c.stream == events.c.stream
+CLASSED_TRIGGERS = events.join(network_onsets, IS_ONSET).join(event_streams, ITS_STREAM).join(network_events, ITS_EVENT)
 
 
 def span_of_days(first: date, last: date) -> Span:
@@ -21,23 +28,28 @@ def span_of_days(first: date, last: date) -> Span:
 
 
 def select_events(stream: int, family: int | None, span: Span) -> sa.Select[Any]:
-    query = sa.select(events).where(events.c.stream == stream, events.c.time_ns.between(*span))
-    return (query if family is None else query.where(events.c.family == family)).order_by(events.c.time_ns)
+    which = [events.c.stream == stream, events.c.time_ns.between(*span)]
+    if family is not None:
+        which = [events.c.family == family, events.c.stream + 0 == stream, UNINDEXED_TIME.between(*span)]
+    return sa.select(events).where(*which).order_by(events.c.time_ns)
 
 
 def select_dvv(stream: int, family: int | None, span: Span, long_lived_days: float) -> sa.Select[Any]:
     """Of long-lived families in which a coda besides the reference's could be measured."""
     others = events.alias()
     measured = sa.exists().where(others.c.family == families.c.family, others.c.error_percent.is_not(None))
-    wanted = sa.select(families.c.family, families.c.reference_ns)
-    chosen = wanted.where(families.c.stream == stream, long_lived(long_lived_days), measured).subquery()
-    current = (chosen.c.family == events.c.family) & (chosen.c.reference_ns == events.c.reference_ns)
-    query = select_events(stream, family, span).join(chosen, current).where(events.c.dvv_percent.is_not(None))
-    return query.order_by(None).order_by(events.c.family, events.c.time_ns)
+    alive = families.c.last_ns >= span[0], families.c.first_ns <= span[1]
+    chosen = sa.select(families.c.family).where(families.c.stream == stream, long_lived(long_lived_days), *alive)
+    members = events.c.family.in_(chosen.where(measured, sa.true() if family is None else families.c.family == family))
+    its = families.alias()
+    reference_ns = sa.select(its.c.reference_ns).where(its.c.family == events.c.family).scalar_subquery()
+    query = sa.select(*events.c["family", "time_ns", "dvv_percent", "error_percent", "coda_cc"])
+    query = query.where(members, UNINDEXED_TIME.between(*span), events.c.dvv_percent.is_not(None))
+    return query.where(events.c.reference_ns == reference_ns).order_by(events.c.family, events.c.time_ns)
 
 
-def count_rows(connection: sa.Connection, query: sa.Select[Any]) -> int:
-    return connection.scalar(sa.select(sa.func.count()).select_from(query.order_by(None).subquery())) or 0
+def count_rows(connection: sa.Connection, query: sa.Select[Any], most: int | None = None) -> int:
+    return connection.scalar(sa.select(sa.func.count()).select_from(query.order_by(None).limit(most).subquery())) or 0
 
 
 def largest_families(
@@ -47,6 +59,11 @@ def largest_families(
     alive = families.c.last_ns >= span[0], families.c.first_ns <= span[1]
     query = sa.select(families).where(families.c.stream.in_(list(streams)), *alive)
     return connection.execute(query.order_by(families.c.events.desc(), families.c.family).limit(limit))
+
+
+def families_of_at_least(connection: sa.Connection, streams: Iterable[int], members: int) -> Sequence[sa.Row[Any]]:
+    query = sa.select(families).where(families.c.stream.in_(list(streams)), families.c.events >= members)
+    return connection.execute(query.order_by(families.c.family)).all()
 
 
 def one_family(connection: sa.Connection, family: int) -> sa.Row[Any]:

@@ -1,23 +1,28 @@
 """Network events: triggers that agree across stations."""
 
+import heapq
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import sqlalchemy as sa
 
 from codawatch.config.recipes import Recipes
 from codawatch.store.columns import upsert
-from codawatch.store.earthquakes import verdicts
-from codawatch.store.earthquakes.listings import Span
+from codawatch.store.earthquakes import summaries, verdicts
+from codawatch.store.earthquakes.listings import IS_ONSET, UNINDEXED_TIME, Span
+from codawatch.store.earthquakes.records import Query
 from codawatch.store.earthquakes.streams import current_streams
-from codawatch.store.earthquakes.tables import event_streams, events, network_events, network_onsets
+from codawatch.store.earthquakes.tables import event_streams, events, families, network_events, network_onsets
 from codawatch.store.earthquakes.verdicts import Verdict
 from codawatch.store.locations import due as location_due
 from codawatch.times import HOUR_NS
 
 ALL_TIME = (-(2**63) + 1, 2**63 - 1)
 _KEYS_A_QUERY = 5000
+_ENDS = (sa.func.min, sa.func.max)
+_BY_CLASS = (summaries.CLASSES, summaries.TRIGGERS)
 
 
 @dataclass(frozen=True)
@@ -63,22 +68,67 @@ def read_events(
     return [replace(row, onsets=tuple(onsets[row.event]), overruled=overruled.get(row.event)) for row in rows]
 
 
-def keys_within(connection: sa.Connection, recipes: Recipes, span: Span) -> list[int]:
-    """In order of time."""
-    query = sa.select(network_events.c.event).filter_by(recipe=recipes.events.key if recipes.events else "")
-    query = query.where(network_events.c.time_ns.between(*span)).order_by(*network_events.c["time_ns", "event"])
-    return list(connection.scalars(query))
+def keys_within(
+    connection: sa.Connection,
+    recipes: Recipes,
+    span: Span,
+    classes: Collection[str] = (),
+    family: int | None = None,
+    streams: Collection[int] | None = None,
+    last_first: bool = False,
+) -> Iterator[int]:
+    """In order of time, and read only as far as they are taken. Some may not be of `classes`, for being overruled."""
+    recipe = recipes.events.key if recipes.events else ""
+    query = sa.select(*network_events.c["time_ns", "event"]).filter_by(recipe=recipe)
+    if streams is not None:
+        span = _narrowed(connection, span, streams)
+        its = network_onsets.c.event == network_events.c.event, network_onsets.c.stream.in_(streams)
+        query = query.where(sa.exists().where(*its))
+    if family is not None:
+        members = sa.select(network_onsets.c.event).join(events, IS_ONSET).where(events.c.family == family)
+        queries, named = [], set(connection.scalars(members.where(span[0] <= UNINDEXED_TIME)))
+    elif classes:
+        overruled = verdicts.of_events(connection, recipe, current_streams(connection, recipes), span)
+        queries = [query.filter_by(automatic=name) for name in set(classes)]
+        named = {event for event, verdict in overruled.items() if verdict.name in classes}
+    else:
+        queries, named = [query], set()
+    parts = (sorted(named)[start : start + _KEYS_A_QUERY] for start in range(0, len(named), _KEYS_A_QUERY))
+    rows = (row for part in parts for row in connection.execute(query.where(network_events.c.event.in_(part))))
+    few = sorted(((at, event) for at, event in rows if span[0] <= at <= span[1]), reverse=last_first)
+    merged = heapq.merge(few, *(_paged(connection, one, span, last_first) for one in queries), reverse=last_first)
+    return (event for (_, event), _ in groupby(merged))
+
+
+def _narrowed(connection: sa.Connection, span: Span, streams: Collection[int]) -> Span:
+    """To the time in which these streams have onsets."""
+    ends = (
+        sa.select(end(network_onsets.c.time_ns)).where(network_onsets.c.stream == n) for n in streams for end in _ENDS
+    )
+    found = [time_ns for query in ends if (time_ns := connection.scalar(query)) is not None]
+    return (max(span[0], min(found) - HOUR_NS), min(span[1], max(found))) if found else (0, -1)
+
+
+def _paged(connection: sa.Connection, query: Query, span: Span, last_first: bool) -> Iterator[tuple[int, int]]:
+    time_ns, size, done = network_events.c.time_ns, 64, set[tuple[int, int]]()
+    query = query.order_by(*(one.desc() if last_first else one for one in (time_ns, network_events.c.event)))
+    while True:
+        page = [(at, event) for at, event in connection.execute(query.where(time_ns.between(*span)).limit(size))]
+        yield from (row for row in page if row not in done)
+        if len(page) < size:
+            return
+        span = (span[0], page[-1][0]) if last_first else (page[-1][0], span[1])
+        size, done = min(4 * size, 16_384), set(page)
 
 
 def stored(
     connection: sa.Connection, recipe: str, span: Span = ALL_TIME, keys: Collection[int] | None = None
 ) -> list[NetworkEvent]:
     """In order, without onsets and verdicts."""
-    query = (
-        sa.select(*list(network_events.c)[1:]).filter_by(recipe=recipe).order_by(*network_events.c["time_ns", "event"])
-    )
+    query = sa.select(*list(network_events.c)[1:]).filter_by(recipe=recipe)
     query = query.where(network_events.c.time_ns.between(*span) if keys is None else network_events.c.event.in_(keys))
-    return [NetworkEvent(*row) for row in connection.execute(query)]
+    # Asked for the order, SQLite would walk the index of times to find a few keys.
+    return sorted((NetworkEvent(*row) for row in connection.execute(query)), key=lambda one: (one.time_ns, one.event))
 
 
 def hours(connection: sa.Connection, recipe: str) -> list[int]:
@@ -97,6 +147,7 @@ def save(connection: sa.Connection, recipe: str, streams: dict[str, int], found:
         for onset in one.onsets
     ]
     upsert(connection, network_onsets, rows)
+    _forget_births(connection, [one.event for one in found])
     location_due.mark_events(connection, recipe, (), [one.time_ns for one in found])
 
 
@@ -104,6 +155,8 @@ def update(connection: sa.Connection, recipe: str, found: Sequence[NetworkEvent]
     """All but their onsets."""
     columns = network_events.c.keys()[1:]
     upsert(connection, network_events, [{"recipe": recipe} | {c: getattr(one, c) for c in columns} for one in found])
+    summaries.forget(connection, _BY_CLASS, (one.time_ns for one in found))
+    _forget_births(connection, [one.event for one in found])
 
 
 def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
@@ -111,14 +164,25 @@ def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
     for start in range(0, len(keys), _KEYS_A_QUERY):
         part = keys[start : start + _KEYS_A_QUERY]
         location_due.mark_events(connection, recipe, part)
-        connection.execute(network_events.delete().filter_by(recipe=recipe).where(network_events.c.event.in_(part)))
+        _forget_births(connection, part)
+        delete = network_events.delete().filter_by(recipe=recipe).where(network_events.c.event.in_(part))
+        summaries.forget(connection, _BY_CLASS, connection.scalars(delete.returning(network_events.c.time_ns)).all())
         connection.execute(network_onsets.delete().where(network_onsets.c.event.in_(part), own))
 
 
+def _forget_births(connection: sa.Connection, keys: Sequence[int]) -> None:
+    """These earthquakes have a say in the class of a new family, which may have been born days after them."""
+    first = families.c.family == sa.func.coalesce(events.c.first_family, events.c.family)
+    query = sa.select(families.c.born_ns).select_from(network_onsets.join(events, IS_ONSET).join(families, first))
+    query = query.where(families.c.born_ns > events.c.time_ns)
+    for start in range(0, len(keys), _KEYS_A_QUERY):
+        born_ns = connection.scalars(query.where(network_onsets.c.event.in_(keys[start : start + _KEYS_A_QUERY])))
+        summaries.forget(connection, [summaries.TRIGGERS], filter(None, born_ns.all()))
+
+
 def _onsets(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> dict[int, list[Onset]]:
-    same = (events.c.stream == network_onsets.c.stream) & (events.c.time_ns == network_onsets.c.time_ns)
     joined = network_onsets.join(event_streams, event_streams.c.stream == network_onsets.c.stream).outerjoin(
-        events, same
+        events, IS_ONSET
     )
     query = sa.select(network_onsets.c.event, event_streams.c.channel, network_onsets.c.time_ns, events.c.family)
     query = query.select_from(joined).where(event_streams.c.recipe == recipe)

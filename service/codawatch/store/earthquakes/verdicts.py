@@ -11,7 +11,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.earthquakes.listings import Span
+from codawatch.store.earthquakes.listings import UNINDEXED_TIME, Span
 from codawatch.store.earthquakes.records import AnyRow
 from codawatch.store.earthquakes.streams import Stream
 from codawatch.store.earthquakes.tables import class_verdicts, events, network_events, network_onsets
@@ -57,7 +57,7 @@ def of_events(connection: sa.Connection, recipe: str, streams: Sequence[Stream],
     )
     for family, verdict in sorted(of_families(connection, streams).items(), key=lambda one: one[1].ids[-1]):
         members = sa.select(network_onsets.c.event).select_from(triggers).where(events.c.family == family)
-        found |= dict.fromkeys(connection.scalars(members.where(events.c.time_ns.between(*wide))), verdict)
+        found |= dict.fromkeys(connection.scalars(members.where(UNINDEXED_TIME.between(*wide))), verdict)
     return found | own(connection, recipe, wide)
 
 

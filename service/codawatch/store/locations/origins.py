@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch.store.columns import upsert
+from codawatch.store.earthquakes import summaries
 from codawatch.store.locations.tables import location_attempts, location_readings, locations
-from codawatch.times import hour_start
+from codawatch.times import hour_start, to_ns
 
 # Two solutions this close are of one earthquake: those of two catalogues, and two of our own.
 SAME_WITHIN, SAME_WITHIN_KM = timedelta(seconds=2), 30.0
@@ -198,6 +199,7 @@ def _relist(connection: sa.Connection, changed: Sequence[datetime]) -> None:
     """One earthquake's P and its S may trigger two network events. Which is listed does not depend on their order."""
     if not changed:
         return
+    summaries.forget(connection, [summaries.CATALOG], map(to_ns, changed))
     start, end = min(changed) - _OWN_WITHIN, max(changed) + _OWN_WITHIN
     query = sa.select(*locations.c["location", "time", "picks", "is_listed"]).where(locations.c.reason.is_(None))
     query = query.where(*within(locations, start - _OWN_WITHIN, end + _OWN_WITHIN)).order_by(locations.c.time)

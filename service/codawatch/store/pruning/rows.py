@@ -13,7 +13,7 @@ _TABLES = metadata.tables
 # The column that names an owner, and a table that has it without being owned.
 _OWNED_BY = {SERIES: ("series_id", "lines"), LINES: ("line_id", ""), STREAMS: ("stream", "event_streams")}
 HOURS = ("fetched_days", "hours", "hourly_correlations", "station_clocks", "due_days")
-NETWORK_EVENTS = ("network_events", "network_due")
+NETWORK_EVENTS = ("day_summaries", "network_events", "network_due")
 MAPS = ("maps", "due_days")
 
 _ROW_BYTES = 50  # its header and its entry in an index

@@ -11,6 +11,7 @@ from codawatch.imports.earthquakes import merge
 from codawatch.imports.earthquakes.files import read_catalog
 from codawatch.imports.earthquakes.report import CatalogImport, report
 from codawatch.results.earthquakes import catalog
+from codawatch.results.earthquakes.summaries import summarise
 from codawatch.results.locations.details import OwnLocation, PickRow, own_location
 from codawatch.store.earthquakes.catalog import count, listed
 from codawatch.tabular import PLAIN
@@ -43,11 +44,13 @@ def earthquakes(
     """The imported earthquakes and our own, sorted by time. Of one that is in both, the imported one."""
     settings = context.settings
     with context.database.read() as connection:
-        is_empty = zone and settings.volcano.crater is None and not count(connection, period.start, period.end)
-        ring = catalog.ring_of(settings, zone) if zone and not is_empty else None
-        if not max_points:
-            refuse_too_many(count(connection, period.start, period.end, ring))
-        parts = listed(connection, period.start, period.end, ring, max_points)
+        if zone or max_points:
+            choice = catalog.chosen(connection, settings, period.start, period.end, *([zone] if zone else []))
+            refuse_too_many(max_points or choice.count())
+            parts = choice.listed(max_points)
+        else:
+            refuse_too_many(count(connection, period.start, period.end, MAX_ROWS + 1))
+            parts = listed(connection, period.start, period.end)
         return table(catalog.EarthquakeRow, catalog.listed_rows(connection, settings, parts), kind)
 
 
@@ -104,6 +107,8 @@ async def upload_catalog(
             changes = merge.plan(connection, catalog, replace)
             if not dry_run:
                 merge.apply(connection, changes, who)
+        if not dry_run:
+            summarise(context.database, context.settings)
         try:
             return report(catalog, changes, context.settings)
         except NoDataError as error:

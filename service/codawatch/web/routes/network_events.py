@@ -1,11 +1,11 @@
 """Earthquakes that the network agrees on, and the classes that scientists give them and their families."""
 
+from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import EventClass
 from codawatch.results.earthquakes.events import LARGEST_ID, EventQuery, FamilyRow, classes_named
 from codawatch.results.earthquakes.network import (
@@ -13,13 +13,13 @@ from codawatch.results.earthquakes.network import (
     NetworkEventDetails,
     NetworkEventRow,
     NetworkHourRow,
+    candidate_keys,
     event_details,
     network_day_rows,
     network_event_rows,
     network_hour_rows,
 )
 from codawatch.results.earthquakes.overrule import overrule_event, overrule_family
-from codawatch.store.earthquakes.network import keys_within
 from codawatch.web.access import Writer
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Problem, Within, refuse_too_many, table
 from codawatch.web.routes.events import Channels, Classes, Family, FamilyName
@@ -49,7 +49,7 @@ def network_events(
     """Triggers that agree across stations, in order of time."""
     query = EventQuery(channel, family, period.start, period.end, classes_named(classes))
     with context.database.read() as connection:
-        refuse_too_many(newest or len(keys_within(connection, recipes_of(context.settings), query.span)))
+        refuse_too_many(newest or len(list(islice(candidate_keys(connection, context.settings, query), MAX_ROWS + 1))))
         return table(NetworkEventRow, network_event_rows(connection, context.settings, query, newest), kind)
 
 

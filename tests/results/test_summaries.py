@@ -1,0 +1,153 @@
+"""Long periods are read from summaries of their days, and must say what the single earthquakes say."""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+import sqlalchemy as sa
+from codawatch import times
+from codawatch.config import load_settings
+from codawatch.config.recipes import recipes_of
+from codawatch.results.earthquakes import catalog as rows
+from codawatch.results.earthquakes.summaries import summarise
+from codawatch.science.seismicity.features import Features
+from codawatch.simulate.scenario import place
+from codawatch.store.database import Database
+from codawatch.store.earthquakes import catalog, counts, network, summaries, verdicts
+from codawatch.store.earthquakes.catalog import Earthquake
+from codawatch.store.earthquakes.streams import stream_numbers
+from codawatch.store.earthquakes.tables import day_summaries, event_hours, events, families
+from codawatch.store.earthquakes.zones import Zones
+
+from tests.support.sites import HOUR, write_settings
+
+START = times.hour_start(HOUR)
+CHANNEL, FAMILY = "XX.A..HHZ", 1_000_001
+
+
+@pytest.fixture
+def site(tmp_path, database_url, serve):
+    config = write_settings(tmp_path, database_url, events={})
+    client, settings = serve(config), load_settings(config)
+    with Database.open(database_url) as database:
+        yield database, settings, lambda route, **asked: client.get(f"/api/v1/{route}", params=asked).json()
+
+
+def earthquakes(count, seed):
+    random = np.random.default_rng(seed)
+    days = random.choice([0, 1, 2, 5, 90, 91, 400], count) + random.random(count)
+    sizes = random.choice([None, 0.5, 1.0, 1.5, 2.0], count)
+    return [
+        Earthquake(START + timedelta(day), *place(random.choice([1, 15, 80]), 0), round(day % 7, 2), size)
+        for day, size in zip(days.tolist(), sizes, strict=True)
+    ]
+
+
+def summary_count(database):
+    with database.read() as connection:
+        return connection.scalar(sa.select(sa.func.count()).select_from(day_summaries))
+
+
+def test_the_catalogue_reads_alike_before_and_after_changes(site):
+    database, settings, get = site
+
+    def check():
+        with database.read() as connection:
+            every = catalog.between(connection, None, None)
+        assert get("earthquakes/daily") == [row.model_dump(mode="json") for row in rows.daily_rows(every, settings)]
+        start, end = START + timedelta(1.5), START + timedelta(90.5)
+        period = {"from": times.iso(start), "to": times.iso(end)}
+        for zone, most in (("", 3), ("near", 2), ("distal", 20), ("far", 1000)):
+            some = [one for one in every if start <= one.time <= end and zone in ("", rows.locate(one, settings)[1])]
+            found = get("earthquakes", zone=zone, max_points=most, **period)
+            assert [row["time"] for row in found] == [times.iso_ms(one.time) for one in rows.largest(some, most)]
+        assert get("earthquakes", zone="far", **period) == found
+
+    with database.write() as connection:
+        catalog.add(connection, earthquakes(200, 0))
+    check()
+    summarise(database, settings)
+    assert summary_count(database) >= 6
+    check()
+    with database.write() as connection:
+        catalog.remove_between(connection, START + timedelta(2.2), START + timedelta(2.7))
+        catalog.add(connection, [Earthquake(START + timedelta(day), *place(1, 0), 1, 3) for day in (-3, 40.5, 90.2)])
+    check()
+    summarise(database, settings)
+    check()
+
+
+def test_a_change_while_a_day_is_summarised_is_not_lost(site, monkeypatch):
+    database, settings, get = site
+    with database.write() as connection:
+        catalog.add(connection, [Earthquake(START + timedelta(day), *place(1, 0)) for day in (0.5, 1.5)])
+    real = Zones.summarise
+
+    def overtaken(*arguments):
+        found = real(*arguments)
+        with database.write() as connection:
+            catalog.add(connection, [Earthquake(START + timedelta(0.6), *place(1, 0))])
+        return found
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Zones, "summarise", overtaken)
+        list(summaries.fill(database, [rows.zones_of(settings)]))
+    assert [row["near"] for row in get("earthquakes/daily")] == [2, 1]
+
+
+def test_classes_read_alike_before_and_after_changes(site):
+    database, settings, get = site
+    recipes, features = recipes_of(settings), Features(*[0.5] * len(Features._fields)).packed()
+    times_ns = [(HOUR * 3600 + 2000 * n) * times.SECOND_NS for n in range(150)]
+    found = [
+        network.NetworkEvent(at // 10**6, at, 3, 0, name, False, features, onsets=(network.Onset(CHANNEL, at),))
+        for at, name in zip(times_ns, ["VT", "LP", "VT"] * 50, strict=True)
+    ]
+
+    def check():
+        every, triggers = get("network-events"), get("events")
+        assert len(triggers) == 150
+        for name in ("VT", "LP", "tornillo"):
+            its, asked = [row for row in every if row["class"] == name], {"class": name}
+            assert get("network-events", **asked) == its
+            assert get("network-events", newest=70, **asked) == its[::-1][:70]
+            assert get("events", **asked) == [row for row in triggers if row["class"] == name]
+            by_day = Counter(row["time"][:10] for row in its)
+            assert +Counter({row["date"]: row[name.lower()] for row in get("network-events/daily")}) == by_day
+            assert +Counter({row["date"]: row["events"] for row in get("events/daily", **asked)}) == by_day
+        (family,), votes = get("families"), Counter(row["automatic_class"] for row in every if row["families"])
+        assert family["automatic_class"] == votes.most_common(1)[0][0]
+        assert sum(row["new_families"] for row in get("events/daily", **{"class": family["class"]})) == 1
+        assert get("network-events", family=FAMILY) == [row for row in every if row["families"]] != []
+        assert get("events", family=FAMILY) == [row for row in triggers if row["family"]]
+        assert (get("network-events", channel="XX.A*"), get("network-events", channel="XX.B*")) == (every, [])
+
+    with database.write() as connection:
+        network.save(connection, recipes.events.key, stream_numbers(connection, recipes, [CHANNEL]), found)
+        same = {"stream": 1, "checksum": 0, "amplitude": 1, "has_coda": True, "grouped": True}
+        members = (
+            {"time_ns": at, "family": None if n % 7 else FAMILY, "joined_ns": times_ns[100]}
+            for n, at in enumerate(times_ns)
+        )
+        connection.execute(events.insert(), [same | member for member in members])
+        hours = [{"hour": HOUR + 24 * day} for day in range(4)]
+        connection.execute(event_hours.insert().values(stream=1, checksum=0, searched_s=3600, capped=False), hours)
+        life = {"first_ns": times_ns[0], "last_ns": times_ns[-3], "born_ns": times_ns[100]}
+        connection.execute(families.insert().values(family=FAMILY, stream=1, events=200, measured=True, **life))
+        counts.recount(connection, 1, times_ns, 0)
+    summarise(database, settings)
+    assert summary_count(database) == 7
+    check()
+    with database.write() as connection:
+        network.update(connection, recipes.events.key, [replace(one, automatic="LP") for one in found[:80]])
+    assert get("families")[0]["class"] == "LP"
+    check()
+    summarise(database, settings)
+    with database.write() as connection:
+        verdicts.give(connection, None, [times_ns[1]], "VT", "duty")
+        verdicts.give(connection, CHANNEL, times_ns[::7], "tornillo", "duty")
+        network.remove(connection, recipes.events.key, [found[50].event])
+        network.update(connection, recipes.events.key, [replace(found[100], automatic="tornillo")])
+    check()
