@@ -4,7 +4,8 @@ That fills the folder unless it exists, and serves it without the jobs, which wo
 written directly and multiplied in SQL. The last four days hold a drop north-east of the crater; one station has been
 silent for twelve days, one has lost its coherence, and one has a wrong clock.
 
-Series have correlations only on the first and last days, but for the pair that drops most. Hours go back 45 days.
+Series have correlations only on the first and last days, but for the pair that drops most. Hours go back 45 days,
+and waveforms, of white noise, two hours.
 """
 
 import math
@@ -24,6 +25,7 @@ from codawatch.config.recipes import recipes_of
 from codawatch.identity import Channel, Series
 from codawatch.pipeline.amplitudes.daily import summarize_days
 from codawatch.pipeline.correlation.stacking import register_series
+from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.maps.daily import update_maps
 from codawatch.results.maps.mapper import DUE
 from codawatch.results.maps.shown import largest_drop
@@ -37,11 +39,13 @@ from codawatch.store.earthquakes import catalog, streams
 from codawatch.store.maps import daily as maps
 from codawatch.store.velocity import lines, shown
 from codawatch.store.waveforms import index
+from codawatch.waveforms.formats.packing import pack
 from codawatch.web.app import create_app
 from codawatch.web.context import Service
 
 SILENT, INCOHERENT, LATE = "XX.S23.00", "XX.S11.00", "XX.S17.00"
 _SILENT_DAYS, _DROP_DAYS, _HOURLY_DAYS = 12, 4, 45
+_RATE_HZ = 100
 _SETTINGS = f"""
 [volcano]
 name = "Thirty stations"
@@ -49,6 +53,8 @@ simulated = true
 latitude = {CRATER[0]}
 longitude = {CRATER[1]}
 [stations]
+[archive]
+path = "waveforms"
 [correlation]
 single_station = ["ZR", "ZT"]
 [[bands]]
@@ -69,6 +75,7 @@ def fill(folder, count=3653):
     """`count` days that end yesterday. Returns the settings file."""
     folder.mkdir(parents=True)
     (config := folder / "codawatch.toml").write_text(_SETTINGS)
+    (folder / "waveforms").mkdir()
     settings, random = load_settings(config), np.random.default_rng(0)
     days = [times.now().date() - timedelta(back) for back in range(count, 0, -1)]
     drop = {day: -0.13 * max(_DROP_DAYS - (days[-1] - day).days, 0) for day in days}
@@ -85,6 +92,7 @@ def fill(folder, count=3653):
             ids = _dvv(connection, settings, volcano, random)
             _correlations(connection, settings, volcano, ids, days)
             _seismicity(connection, settings, volcano, days, random)
+        _waveforms(database, settings, volcano, days, random)
         _rsam(database, settings, volcano, days, random)
         _maps(database, settings, days)
         with database.write() as connection:
@@ -223,6 +231,16 @@ def _seismicity(connection, settings, volcano, days, random):
             CAST(12 + 3 * {_NOISE.format("back * 31 + stream")} - 150 * fall AS INTEGER) AS events
             FROM days, event_streams)"""
     connection.execute(sa.text(counts))
+
+
+def _waveforms(database, settings, volcano, days, random):
+    hours = times.hours_of(days[-1])[-2:]
+    for one in (one for one in volcano.stations if one.id != SILENT):
+        for channel in (Channel.parse(f"{one.id}.HH{code}") for code in "ZNE"):
+            samples = random.normal(0, 60, len(hours) * 3600 * _RATE_HZ).astype(np.int32)
+            records = pack(channel, hours.start * times.HOUR_NS, _RATE_HZ, samples)
+            (settings.archive.path / f"{channel}.mseed").write_bytes(b"".join(records))
+    FolderIndex(database, index.ARCHIVE, settings.archive.path).refresh()
 
 
 def _rsam(database, settings, volcano, days, random):

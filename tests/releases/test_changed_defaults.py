@@ -64,7 +64,9 @@ def test_all_stays_visible_and_is_marked(release, released_site, upgrade, serve)
     status, before = client.get("/api/v1/status").json(), release.answers["/api/v1/status"]["answer"]
     assert [band["dvv_percent"] for band in status["bands"]] == [band["dvv_percent"] for band in before["bands"]]
     assert status["earlier_defaults"]
-    assert all(day["earlier_defaults"] for day in client.get("/api/v1/events/daily").json())
+    counts, channels = (client.get(f"/api/v1/{route}").json() for route in ("events/daily", "seismicity/channels"))
+    assert all(day["earlier_defaults"] for day in counts)
+    assert {row["channel"] for row in channels if row["searched"]} == {day["channel"] for day in counts} != set()
     for command in (["export", "dvv"], ["export", "events"]):
         assert "earlier release's defaults" in codawatch(*command, "--config", config).err
 

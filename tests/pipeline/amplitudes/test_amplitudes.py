@@ -71,7 +71,10 @@ def test_a_sine_gives_the_closed_forms(site, serve):
     assert site.rsam("0.1-1").values[:6] == pytest.approx(100e-6 / np.pi, rel=0.002)
     site.add(24, sine(), sensor=SENSOR, places=ONE_KM)
     joules = 2 * np.pi * 1000**2 * 2600 * 3000 * 1e-12 / 2 * 3600
-    (row,) = serve(site.config).get("/api/v1/rsam/daily", params={"from": str(day(1))}).json()
+    client = serve(site.config)
+    (row,) = client.get("/api/v1/rsam/daily", params={"from": str(day(1))}).json()
+    listed = [client.get("/api/v1/seismicity/channels", params={"from": str(day(n))}).json() for n in (1, 2)]
+    assert listed == [[{"channel": row["channel"], "rsam": True, "searched": False}], []]
     assert (row["hours"], row["energy_unit"], row["band"], row["tremor_hours"]) == (1, "J", "1-20", None)
     assert (row["rms"], row["energy"]) == pytest.approx((1e-6 / 2**0.5, joules), rel=0.001)
     assert row["cumulative_energy"] == pytest.approx(2 * joules, rel=0.01)

@@ -83,7 +83,7 @@ def azimuth_rows(
 ) -> list[AzimuthRow]:
     """A dyke or a stress field slows some directions more than others (Duputel et al., 2009)."""
     try:
-        mapper = Mapper(connection, settings, band, baseline)
+        mapper = Mapper(connection, settings, band, baseline, period[0])
     except ShapeError as error:
         raise NoDataError(str(error)) from None
     rows = [

@@ -106,6 +106,10 @@ def rsam_series(connection: sa.Connection) -> list[tuple[str, str]]:
     return sorted((row.channel, row.band) for row in rows)
 
 
+def rsam_channels(connection: sa.Connection, first: date, last: date) -> set[str]:
+    return set(connection.scalars(sa.select(daily.c.channel).where(daily.c.day.between(first, last)).distinct()))
+
+
 def rsam_days(
     connection: sa.Connection, band: str, first: date, last: date, channel: str | None = None
 ) -> list[RsamDay]:

@@ -84,3 +84,8 @@ def _count(connection: sa.Connection, stream: int, day_number: int, low_below: f
         "new_families": connection.scalar(born) or 0,
         "capped_hours": capped,
     }
+
+
+def was_searched(connection: sa.Connection, stream: Stream, first: date, last: date) -> bool:
+    within = (event_days.c.stream == stream.number, event_days.c.day.between(first, last), event_days.c.hours > 0)
+    return bool(connection.scalar(sa.select(sa.exists().where(*within))))

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from codawatch.results.amplitudes.rsam import DailyRow, RsamQuery, RsamRow, daily_rows, rsam_curves
 from codawatch.results.amplitudes.spectrogram import Spectrogram, spectrogram
+from codawatch.results.seismic_channels import SeismicChannelRow, seismic_channel_rows
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, MaxPoints, Text, Within, refuse_too_many, table
 
 router = APIRouter(prefix="/api/v1", tags=["seismicity"])
@@ -42,6 +43,14 @@ def daily(context: Context, period: Within, channel: Text = None, kind: Format =
         rows = list(islice(found, MAX_ROWS))
         refuse_too_many(len(rows) + sum(1 for _ in found))
     return table(DailyRow, rows, kind)
+
+
+@router.get("/seismicity/channels", response_model=list[SeismicChannelRow], responses=CSV_TOO)
+def channels(context: Context, period: Within, kind: Format = "json") -> Response:
+    """The channels that have RSAM or counts of triggers in the period."""
+    with context.database.read() as connection:
+        rows = seismic_channel_rows(connection, context.settings, period.first, period.last)
+    return table(SeismicChannelRow, rows, kind)
 
 
 @router.get("/spectrogram")

@@ -53,8 +53,11 @@ function circle(found) {
   const cell = sizes.indexOf(sizes.reduce((most, size) => Math.max(most, size)));
   const [x, y] = [found.east_km[cell % found.east_km.length], found.north_km[Math.floor(cell / found.east_km.length)]];
   const turns = Array.from({ length: 61 }, (_, step) => (step * Math.PI) / 30);
-  return [{ name: `Place ± ${km} km`, x: turns.map((turn) => x + km * Math.cos(turn)), y: turns.map((turn) => y + km * Math.sin(turn)),
-    mode: "lines", hoverinfo: "skip", line: { color: "#009e73", width: 2.5, dash: "dash" } }];
+  const ring = { x: turns.map((turn) => x + km * Math.cos(turn)), y: turns.map((turn) => y + km * Math.sin(turn)), mode: "lines", hoverinfo: "skip", legendgroup: "place" };
+  // Dark on light, so that it shows on any colour and to any eye; the legend takes the one that shows on the card.
+  const isDark = document.documentElement.dataset.theme === "dark";
+  const name = `Place ± ${km} km`;
+  return [{ ...ring, name, showlegend: isDark, line: { color: PAPER, width: 3 } }, { ...ring, name, showlegend: !isDark, line: { color: INK, width: 2, dash: "5px,4px" } }];
 }
 
 function drawMap(figure, found, status, stations, outlines, { layer = "values", over = () => [], include = [], tallest }) {

@@ -3,7 +3,8 @@ import { COLOURS, colourBar, DIVERGING, draw, faint, theme } from "../charts.js"
 
 const HEIGHT = 380;
 const LAG = { title: "Lag (s)" };
-const DATES = { title: "Date (UTC)", type: "date" };
+// A row is a day, so a few of them must not get ticks by the hour.
+const dateAxis = (dates) => ({ title: "Date (UTC)", type: "date", ...(Date.parse(dates.at(-1)) - Date.parse(dates[0]) < 8 * 864e5 && { dtick: 864e5 }) });
 
 const codaWindows = ({ coda_s: [start, end] }, style) =>
   [[-end, -start], [start, end]].map(([x0, x1], index) => ({ type: "rect", name: "Coda window", showlegend: !index, yref: "paper", x0, x1, y0: 0, y1: 1, ...style }));
@@ -11,7 +12,7 @@ const codaWindows = ({ coda_s: [start, end] }, style) =>
 export function drawCorrelogram(figure, gram, { shapes = [], ...layout } = {}) {
   const heat = { type: "heatmap", x: gram.lag_s, y: gram.dates, z: gram.amplitudes, zmin: -3, zmax: 3, colorscale: DIVERGING, colorbar: colourBar("Amplitude (coda RMS)") };
   const frames = codaWindows(gram, { line: { color: "#000000", width: 2 } });
-  return draw(figure, [heat], { height: HEIGHT, xaxis: LAG, yaxis: DATES, showlegend: false, shapes: [...frames, ...shapes], ...layout });
+  return draw(figure, [heat], { height: HEIGHT, xaxis: LAG, yaxis: dateAxis(gram.dates), showlegend: false, shapes: [...frames, ...shapes], ...layout });
 }
 
 export function drawAgainstReference(figure, gram) {
@@ -23,5 +24,5 @@ export function drawAgainstReference(figure, gram) {
 
 export function drawCoherence(figure, { dates, cc }) {
   const cells = { type: "heatmap", x: dates, y: dates, z: cc, zmax: 1, zmin: Math.min(...cc.map((row) => Math.min(...row)), 0.8), colorscale: "Cividis", colorbar: colourBar("CC (no unit)") };
-  return draw(figure, [cells], { height: HEIGHT, xaxis: DATES, yaxis: DATES });
+  return draw(figure, [cells], { height: HEIGHT, xaxis: dateAxis(dates), yaxis: dateAxis(dates) });
 }

@@ -1,15 +1,20 @@
 // Where, and how deep?
 import { address, get } from "../api.js";
-import { blank, chart, COLOURS, draw } from "../charts.js";
+import { blank, chart, COLOURS, draw, linkPoints } from "../charts.js";
 import { card, choice, field, fill, h } from "../dom.js";
 import { mapView, QUANTITIES } from "../map.js";
 import { change, param } from "../state.js";
-import { awaited, bandAndDepth, hertz, sentence } from "../words.js";
+import { awaited, bandAndDepth, daysAfter, hertz, sentence } from "../words.js";
+import { epicentreAddress, epicentreTraces, located } from "./epicentres.js";
 
 const METHODS = [["", "As set"], ["transport", "Radiative transfer"], ["gaussian", "Gaussian kernels"], ["rays", "Ray paths"]];
 const LAYERS = [["values", "Value"], ["errors", "Error"], ["restitution", "Resolution"]];
+const QUAKES = [["7", "Of that week"], ["1", "Of that day"], ["30", "Of 30 days"], ["0", "None"]];
 
 const picked = (key, options) => options.find(([value]) => value === param(key))?.[0] ?? options[0][0];
+
+// Here the cells matter most, and a swarm tends to lie just where they change.
+const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.marker.size.map((size) => 0.6 * size), opacity: 0.7 } });
 
 function drawDepths(figure, note, found, band) {
   const chosen = found.bands.find((one) => one.band === band);
@@ -26,12 +31,13 @@ function drawAzimuths(figure, rows) {
   const many = rows.length > 60;
   const points = { x: rows.map((row) => row.azimuth_deg), y: rows.map((row) => row.dvv_percent), mode: "markers", marker: { color: COLOURS[0], size: many ? 5 : 8 },
     error_y: { array: rows.map((row) => row.error_percent), width: 0, thickness: many ? 0.6 : 2 } };
-  return draw(figure, [points], { xaxis: { title: "Pair's direction (° from north)", range: [0, 180], dtick: 45 }, yaxis: { title: "dv/v (%)" } });
+  return draw(figure, [points], { xaxis: { title: "Pair's direction (° from north)", range: [-5, 185], tick0: 0, dtick: 45, zeroline: false }, yaxis: { title: "dv/v (%)" } });
 }
 
 export function maps(root, first) {
   const bands = first.bands.map((one) => [one.band, bandAndDepth(one)]);
   const [band, quantity, method, layer] = [picked("band", bands), picked("quantity", QUANTITIES), picked("method", METHODS), picked("layer", LAYERS)];
+  const quakeDays = first.latitude == null ? "0" : picked("quakes", QUAKES);
   const pick = (label, key, options, value) => choice(label, options, value, (chosen) => change({ [key]: chosen || null }));
   const date = (label, key) => field(label, h("input", { id: key, type: "date", value: param(key), onchange: (event) => event.target.value.startsWith("0") || change({ [key]: event.target.value || null }) }));
   const [map, depths, azimuths] = [mapView(), chart("Depth sensitivity of each band"), chart("dv/v by azimuth")];
@@ -41,7 +47,8 @@ export function maps(root, first) {
   const when = h("div.when", { hidden: true }, day, slider);
   const compare = h("details", { open: ["to", "baseline_from", "baseline_to"].some(param) }, h("summary", {}, "Compare two periods"),
     h("div.row.fields", {}, date("Stack from the day above to", "to"), date("Against, from", "baseline_from"), date("Against, to", "baseline_to")));
-  const controls = h("div.row.fields.halves", {}, pick("Band", "band", bands, band), pick("Quantity", "quantity", QUANTITIES, quantity), quantity === "dvv" && pick("Method", "method", METHODS, method), pick("Show", "layer", LAYERS, layer));
+  const controls = h("div.row.fields.halves", {}, pick("Band", "band", bands, band), pick("Quantity", "quantity", QUANTITIES, quantity), quantity === "dvv" && pick("Method", "method", METHODS, method), pick("Show", "layer", LAYERS, layer),
+    first.latitude != null && pick("Earthquakes", "quakes", QUAKES, quakeDays));
   fill(root, h("div.beside", {}, card("Map", null, controls, when, map.element, compare, links),
     h("div.stack", {}, card("Depth", null, depths, depthNote), card("dv/v by azimuth", null, azimuths))));
   let dates = [], latest, asked = 0, hasDepths = false;
@@ -49,8 +56,12 @@ export function maps(root, first) {
   async function show() {
     const query = { band, quantity, method, date: dates[slider.value], to: param("to"), baseline_from: param("baseline_from"), baseline_to: param("baseline_to") };
     const turn = ++asked;
-    const found = await map.show(latest, query, { layer, exact: true, tallest: 820 });
+    const last = query.to > query.date ? query.to : query.date;
+    const quakes = quakeDays === "0" ? [] : await located({ from: [query.date, daysAfter(last, 1 - quakeDays)].sort()[0], to: last });
     if (turn !== asked) return;
+    const found = await map.show(latest, query, { layer, exact: true, tallest: 820, over: (ground) => epicentreTraces(quakes, ground).map(smaller) });
+    if (turn !== asked) return;
+    linkPoints(map.figure, epicentreAddress);
     fill(links, found && ["csv", "geojson", "png"].map((format, index) => [index ? " · " : "", h("a", { href: address("map", { ...query, format }), download: `map-${query.date}.${format}` }, format.toUpperCase())]));
     if (!found) return blank(azimuths, "It comes with the map.");
     const rows = await get("map/azimuths", query).catch((error) => error);

@@ -11,6 +11,8 @@ const USUAL_DAYS = 365;
 
 const leading = (status) => status.alerts.find((alert) => alert.level === status.level && !alert.part_of);
 
+const moreDays = (rule) => `${rule.days_lacking} more day${rule.days_lacking === 1 ? "" : "s"}`;
+
 function verdict(status) {
   const worst = leading(status);
   const newest = status.bands.map((band) => band.date).filter(Boolean).sort().at(-1);
@@ -19,7 +21,7 @@ function verdict(status) {
   if (worst) return [`${worst.rule[0].toUpperCase()}${worst.rule.slice(1)} since ${worst.start}${worst.diagnosis ? `: likely ${worst.diagnosis}` : ""}.`, `${reading(worst)}.${worst.place ? ` On the map, ${worst.place}.` : ""}`];
   if (!newest) return ["There is no dv/v yet.", awaited(status)];
   if (status.level === "no_data") return ["The state of the volcano is not known.", `The newest dv/v is of ${newest}.`];
-  if (learning.length) return [`No alert as of ${newest}, but not every rule can fire yet.`, `“${learning[0].rule}” needs ${learning[0].days_lacking} more days of history.`];
+  if (learning.length) return [`No alert as of ${newest}, but not every rule can fire yet.`, `“${learning[0].rule}” needs ${moreDays(learning[0])} of history.`];
   return [`No unusual change as of ${newest}.`, status.pending_alerts.length ? "A rule is pending: one more value may fire it." : warns ? `“${warns.rule}” would warn of ${warns.catches.split(";")[0]}.` : "Every band is within its thresholds."];
 }
 
@@ -43,7 +45,7 @@ function bandCard(band, chosen) {
 
 // What "normal" means today.
 function sensitivity(status) {
-  const catches = (rule) => rule.problem ?? (rule.days_lacking ? `nothing yet: it needs ${rule.days_lacking} more days of history` : (rule.catches ?? "not judged yet"));
+  const catches = (rule) => rule.problem ?? (rule.days_lacking ? `nothing yet: it needs ${moreDays(rule)} of history` : (rule.catches ?? "not judged yet"));
   const line = (rule) => h("p", {}, h("strong", {}, rule.rule), h("span.muted", {}, ` (${rule.level})`), `: ${catches(rule)}`);
   return status.rules.map(line);
 }

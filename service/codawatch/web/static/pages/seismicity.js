@@ -18,7 +18,6 @@ const NETWORK_STATIONS = 3;
 const CAVEAT = "The intruded volume is an empirical estimate from this period's located earthquakes, and can be off by orders of magnitude.";
 
 const pick = (name, known) => (known.includes(param(name)) ? param(name) : known[0]);
-const distinct = (rows, key) => [...new Set(rows.map((row) => row[key]))];
 
 // A family knows only its own change, so each is hung on the noise curve where it first appears.
 function hungOn(dvv, codas) {
@@ -69,20 +68,22 @@ export function seismicity(root, first) {
     // An earthquake comes before its hour does.
     if (!(await newest.update()) && !changed) return;
     const [from, ofClass] = [firstDay(status, USUAL_DAYS), { class: chosenClass() }];
-    const [dvv, loud, counts, agreed, located, episodes] = await Promise.all([networkRows(band, from), get("rsam/daily", { from }), get("events/daily", { from, ...ofClass }), get("network-events/daily", { from, ...ofClass }), status.latitude == null ? [] : get("earthquakes/daily", { from }), get("alerts", { kind: "volcanic", limit: 100 })]);
-    const [searched, measured] = [distinct(counts, "channel"), distinct(loud, "channel")];
+    const [dvv, known, agreed, located, episodes] = await Promise.all([networkRows(band, from), get("seismicity/channels", { from }), get("network-events/daily", { from, ...ofClass }), status.latitude == null ? [] : get("earthquakes/daily", { from }), get("alerts", { kind: "volcanic", limit: 100 })]);
+    const [searched, measured] = ["searched", "rsam"].map((has) => known.filter((row) => row[has]).map((row) => row.channel));
     const isNetwork = agreed.length > 0 && new Set(searched.map((name) => name.split(".", 2).join())).size >= NETWORK_STATIONS;
     const channels = [...new Set([...searched, ...measured])];
     const channel = pick("channel", channels);
     const events = searched.includes(channel) ? channel : searched[0];
-    const [rsam, codas, near, distal] = await Promise.all([
+    const [loud, counts, rsam, codas, near, distal] = await Promise.all([
+      measured.includes(channel) ? get("rsam/daily", { channel, from }) : [],
+      events ? get("events/daily", { channel: events, from, ...ofClass }) : [],
       measured.includes(channel) ? get("rsam", { channel, from, max_points: POINTS }) : [],
       events ? get("dvv/families", { channel: events, from, max_points: 200 }) : [],
       ...["near", "distal"].map((zone) => (located.length ? get("earthquakes", { zone, from, max_points: POINTS }) : [])),
     ]);
     fill(controls, channels.length > 0 && choice("Channel", channels, channel, (value) => change({ channel: value })),
       choice("dv/v band", status.bands.map((one) => [one.band, bandAndDepth(one)]), band, (value) => change({ band: value })), events && classChoice(), spanChoice(USUAL_DAYS));
-    const inherited = counts.filter((row) => row.channel === events && row.earlier_defaults);
+    const inherited = counts.filter((row) => row.earlier_defaults);
     const csv = (route, text) => [h("a", { href: address(route, { from, format: "csv" }), download: `${route.replace("/", "-")}.csv` }, text), " · "];
     fill(notes, csv("rsam/daily", "Energy (CSV)"), isNetwork && csv("network-events", "Earthquakes (CSV)"), csv("events/daily", "Counts (CSV)"),
       events && (isNetwork ? `Earthquakes are triggers that agree across stations. Triggers, repeaters and families are those of ${events}. ` : `Earthquakes are counted at ${events}. `),
@@ -93,9 +94,9 @@ export function seismicity(root, first) {
     const check = codas.length ? [dots(hungOn(dvv, codas), "dvv_percent", "dv/v of repeaters", { color: theme("text"), size: 3, opacity: 0.55 })] : [];
     const possible = [
       (dvv.length > 0 || codas.length > 0) && { ...dvvPanel(atNoon(dvv), check), weight: 1.6 },
-      ...amplitudePanels(rsam, loud.filter((row) => row.channel === channel)),
+      ...amplitudePanels(rsam, loud),
       ...classPanels(isNetwork ? agreed : []),
-      ...eventPanels(counts.filter((row) => row.channel === events), isNetwork ? "Triggers" : "Earthquakes"),
+      ...eventPanels(counts, isNetwork ? "Triggers" : "Earthquakes"),
       ...cataloguePanels(located, [...near, ...distal]),
     ].filter(Boolean);
     const [names, idle] = [true, false].map((wanted) => possible.filter((panel) => hasData(panel) === wanted).map(nameOf));
