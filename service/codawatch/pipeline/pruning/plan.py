@@ -21,7 +21,7 @@ from codawatch.store.maps.daily import inherited_maps
 from codawatch.store.pruning import owners, rows
 from codawatch.store.pruning.owners import LINES, PRUNED, SERIES, STREAMS, Owner
 from codawatch.store.pruning.rows import Rows
-from codawatch.store.velocity import lines, shown
+from codawatch.store.velocity import lines, shown, stand_ins
 
 HOURS, MAPS, NETWORK_EVENTS = "hours and clocks", "maps", "network events"
 
@@ -76,6 +76,8 @@ class _Plan:
         current += lines.combined_lines(connection, recipes) + [one.joined for one in lines.joins(connection, recipes)]
         reasons = {line.id: IN_FORCE for line in lines.lines_of(connection) if line.in_force}
         reasons |= {line.id: INHERITED for line in shown.inherited_lines(connection, recipes)}
+        serving = stand_ins.serving(connection, recipes).keys - recipes.keys
+        reasons |= {line.id: INHERITED for line in lines.lines_of(connection, serving)}
         wanted = {line.id for line in current}
         return {one: reasons.get(one.id, "") for one in owners.owners(connection, LINES) if one.id not in wanted}
 
