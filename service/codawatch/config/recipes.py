@@ -14,7 +14,7 @@ from datetime import date
 from functools import cache, cached_property, lru_cache
 from itertools import product
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from codawatch.config.load import build_settings
 from codawatch.config.methods import Group
@@ -210,7 +210,7 @@ class StandIn(Settings):
     first_days: dict[str, date]
 
     @classmethod
-    def of(cls, settings: Settings, first_days: dict[str, date]) -> Self:
+    def of(cls, settings: Settings, first_days: dict[str, date]) -> "StandIn":
         return cls.model_construct(**dict(settings), first_days=first_days)
 
 

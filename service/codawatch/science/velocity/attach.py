@@ -74,10 +74,10 @@ def attach(
     alike = used & (cc >= ALIKE * best[:, None])
     # After a change of the coda, the error is against the days of the new kind.
     if len(apart := np.flatnonzero((best >= SURE_CC) & (alike.sum(axis=1) / count < 0.8))):
-        error[apart] = _fit(windows[apart], [neighbours[row] for row in apart], alike[apart], level[apart], meter.coda)[
-            0
-        ]
-    for row in np.flatnonzero(~np.isfinite(error)):
+        error[apart] = _fit(
+            windows[apart], [neighbours[row] for row in apart.tolist()], alike[apart], level[apart], meter.coda
+        )[0]
+    for row in np.flatnonzero(~np.isfinite(error)).tolist():
         error[row] = weaver_error_percent(float(best[row]), meter.coda)
 
     cc, by_stack = cc.astype(np.float16), is_weak & (stack_cc >= meter.min_cc)
@@ -121,7 +121,7 @@ def _doublets(
         stretch, cc = (part.reshape(shape) for part in peak(curves.reshape(-1, len(trials)), trials))
     hair, stretch, cc = np.nan_to_num(stretch[:, -1:]), stretch[:, :-1], np.where(used, cc[:, :-1], -0.99)
     is_weak = (cc >= meter.min_cc).sum(axis=1) / used.sum(axis=1) < 0.5
-    for row in np.flatnonzero(is_weak):
+    for row in np.flatnonzero(is_weak).tolist():
         at = row, np.flatnonzero(used[row])
         stretch[at], cc[at] = read_by_stack(curves[at], trials, levels[at], stretch[at], cc[at], meter.min_cc)
     return np.where(used, -100 * np.log1p(stretch - hair), np.nan).astype(np.float32), cc, is_weak
@@ -166,4 +166,5 @@ def _grid(coda: Coda) -> tuple[Floats, Floats]:
 def _weighted_medians(values: Floats, weights: Floats) -> Floats:
     order = np.argsort(values, axis=1)
     sums, rows = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1), np.arange(len(values))
-    return values[rows, order[rows, (sums < sums[:, -1:] / 2).sum(axis=1)]]
+    medians: Floats = values[rows, order[rows, (sums < sums[:, -1:] / 2).sum(axis=1)]]
+    return medians
