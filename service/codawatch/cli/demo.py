@@ -34,12 +34,14 @@ def demo(
     from codawatch.alerts.delivery.destinations import check_destinations
     from codawatch.cli import demo_site
     from codawatch.daemon import Daemon
+    from codawatch.pipeline.workers.pool import keep_freed_memory
     from codawatch.simulate import scenario
     from codawatch.simulate.recordings import Feed
     from codawatch.simulate.seedlink_server import ReplayServer
 
     if folder and folder.exists() and any(folder.iterdir()):
         raise SettingsError(f"--folder: {folder} is not empty; simulated data must not mix with anything else")
+    keep_freed_memory()
     with ExitStack() as parts:
         home = (folder or Path(parts.enter_context(tempfile.TemporaryDirectory(prefix="codawatch-demo-")))).absolute()
         first_day, feed = scenario.first_live_day(), Feed()

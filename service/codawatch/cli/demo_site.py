@@ -57,6 +57,7 @@ poll_s = 1
 
 [correlation]
 single_station = ["ZR", "ZT"]
+max_lag_s = 64
 
 [[bands]]
 hz = [0.3, 1.0]

@@ -22,7 +22,7 @@ from codawatch.waveforms.formats.records import read_header
 
 CRATER = (-16.345, -70.897)
 # The default rules need about a month.
-HISTORY_DAYS = 45
+HISTORY_DAYS = 35
 LIVE_DAYS = 4
 _DROP_PERCENT_A_DAY = -0.16
 _DEEPEST_PERCENT = -0.9
