@@ -14,12 +14,14 @@ from codawatch.results.earthquakes import catalog as rows
 from codawatch.results.earthquakes.summaries import summarise
 from codawatch.science.seismicity.features import Features
 from codawatch.simulate.scenario import place
+from codawatch.store import summaries
 from codawatch.store.database import Database
-from codawatch.store.earthquakes import catalog, counts, network, summaries, verdicts
+from codawatch.store.earthquakes import catalog, counts, network, verdicts
 from codawatch.store.earthquakes.catalog import Earthquake
 from codawatch.store.earthquakes.streams import stream_numbers
-from codawatch.store.earthquakes.tables import day_summaries, event_hours, events, families
+from codawatch.store.earthquakes.tables import event_hours, events, families
 from codawatch.store.earthquakes.zones import Zones
+from codawatch.store.tables import day_summaries
 
 from tests.support.sites import HOUR, write_settings
 

@@ -51,7 +51,7 @@ def read_seismicity(
         _of_families(connection, settings, first, last),
     ]
     centre = crater or ((rows[0].latitude, rows[0].longitude) if rows else (0, 0))
-    ground = Grid(*centre, cell_km=1, columns=1, rows=1)
+    ground = Grid(centre[0], centre[1], cell_km=1, columns=1, rows=1)
     stations = [one for one in index.known_stations(connection).values() if one.position]
     heights = [np.nan if one.elevation_m is None else -one.elevation_m / 1000 for one in stations]
     return Seismicity(

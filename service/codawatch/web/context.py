@@ -103,10 +103,9 @@ def table(model: type[BaseModel], rows: Iterable[BaseModel], kind: str, columns:
     return Response("".join(json_text(rows, names)), media_type="application/json")
 
 
-def refuse_too_many(count: int) -> None:
-    """Counting may stop at one over the limit."""
+def refuse_too_many(count: int, or_more: bool = False) -> None:
     if count > MAX_ROWS:
-        many = "too many" if count == MAX_ROWS + 1 else f"{count:,}"
+        many = "too many" if or_more else f"{count:,}"
         raise HTTPException(
             400,
             f"that is {many} rows, and the limit is {MAX_ROWS:,}; narrow the request, or use `codawatch export`",

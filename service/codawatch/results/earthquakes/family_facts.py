@@ -7,12 +7,13 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from codawatch.results.locations.details import FamilyPlace, family_places
+from codawatch.store import summaries
 from codawatch.store.database import Database
-from codawatch.store.earthquakes import listings, summaries
+from codawatch.store.earthquakes import listings
 from codawatch.store.earthquakes.class_counts import day_of_ns, of_families
 from codawatch.store.earthquakes.records import AnyRow
 from codawatch.store.earthquakes.streams import Stream
-from codawatch.store.earthquakes.summaries import FAMILIES, Summary
+from codawatch.store.summaries import FAMILIES, Summary
 
 LARGE = 200  # members
 

@@ -6,10 +6,11 @@ from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.results.earthquakes import family_facts
 from codawatch.results.earthquakes.catalog import zones_of
+from codawatch.store import summaries
 from codawatch.store.database import Database
-from codawatch.store.earthquakes import class_counts, summaries
+from codawatch.store.earthquakes import class_counts
 from codawatch.store.earthquakes.streams import current_streams
-from codawatch.store.earthquakes.summaries import Subject
+from codawatch.store.summaries import Subject
 
 
 def summarising(database: Database, settings: Settings) -> Iterator[None]:

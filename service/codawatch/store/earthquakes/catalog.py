@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.earthquakes import summaries
+from codawatch.store import summaries
 from codawatch.store.earthquakes.records import AnyRow, Query
 from codawatch.store.earthquakes.tables import earthquakes, events, network_onsets
 from codawatch.store.locations import origins

@@ -9,12 +9,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.earthquakes import summaries
+from codawatch.store import summaries
 from codawatch.store.earthquakes.counts import new_on
 from codawatch.store.earthquakes.listings import CLASSED_TRIGGERS, span_of_days
-from codawatch.store.earthquakes.records import IS_FINAL
-from codawatch.store.earthquakes.summaries import Days, Summary
+from codawatch.store.earthquakes.records import IS_FINAL, Query
 from codawatch.store.earthquakes.tables import events, families, network_events
+from codawatch.store.summaries import Days, Summary
 
 UNCLEAR = "unclear"
 _IDS_A_QUERY = 5000
@@ -121,7 +121,7 @@ def _extent(
 
 
 def _by_day_and_class(
-    connection: sa.Connection, query: sa.Select[Any], time_ns: sa.Column[int], first: date, last: date
+    connection: sa.Connection, query: Query, time_ns: sa.Column[int], first: date, last: date
 ) -> dict[date, Summary]:
     query = query.add_columns((time_ns // _DAY_NS).label("number"), network_events.c.automatic)
     query = query.where(time_ns.between(*span_of_days(first, last))).group_by("number", network_events.c.automatic)

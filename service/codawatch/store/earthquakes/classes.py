@@ -13,7 +13,8 @@ import sqlalchemy as sa
 from codawatch import times
 from codawatch.config.recipes import Recipes
 from codawatch.identity import Channel
-from codawatch.store.earthquakes import summaries, verdicts
+from codawatch.store import summaries
+from codawatch.store.earthquakes import verdicts
 from codawatch.store.earthquakes.class_counts import COUNTED, Earthquakes, Triggers, day_of_ns, parts
 from codawatch.store.earthquakes.counts import EventDay, stream_counts
 from codawatch.store.earthquakes.listings import (
@@ -27,7 +28,6 @@ from codawatch.store.earthquakes.listings import (
 )
 from codawatch.store.earthquakes.records import IS_FINAL, AnyRow, Query
 from codawatch.store.earthquakes.streams import Stream, current_streams
-from codawatch.store.earthquakes.summaries import Summary
 from codawatch.store.earthquakes.tables import (
     event_days,
     event_streams,
@@ -36,6 +36,7 @@ from codawatch.store.earthquakes.tables import (
     network_onsets,
 )
 from codawatch.store.earthquakes.verdicts import Verdict
+from codawatch.store.summaries import Summary
 
 # From the first onset of an earthquake to its last.
 _LONGEST_NS = 120 * times.SECOND_NS

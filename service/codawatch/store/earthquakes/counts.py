@@ -8,8 +8,8 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.config.recipes import Recipes
+from codawatch.store import summaries
 from codawatch.store.columns import upsert
-from codawatch.store.earthquakes import summaries
 from codawatch.store.earthquakes.records import IS_FINAL
 from codawatch.store.earthquakes.streams import Stream, current_streams
 from codawatch.store.earthquakes.tables import event_days, event_hours, events, families

@@ -9,8 +9,9 @@ from itertools import groupby
 import sqlalchemy as sa
 
 from codawatch.config.recipes import Recipes
+from codawatch.store import summaries
 from codawatch.store.columns import upsert
-from codawatch.store.earthquakes import summaries, verdicts
+from codawatch.store.earthquakes import verdicts
 from codawatch.store.earthquakes.listings import IS_ONSET, UNINDEXED_TIME, Span
 from codawatch.store.earthquakes.records import Query
 from codawatch.store.earthquakes.streams import current_streams

@@ -152,19 +152,6 @@ network_onsets = sa.Table(
 # Ten-minute slots whose triggers have changed since they were associated. Each change gives a new `mark`.
 network_due = sa.Table("network_due", metadata, key("recipe", Text), key("slot", Integer), column("mark", BigInteger))
 
-# See summaries.py. A row also says that the days after it have nothing, up to `until`.
-day_summaries = sa.Table(
-    "day_summaries",
-    metadata,
-    key("kind", Text),
-    key("recipe", Text),
-    key("day", Date),
-    column("until", Date),
-    optional("facts", JSON(none_as_null=True)),
-    optional("entries", LargeBinary),
-    sa.Index(None, "kind", "until"),
-)
-
 # Classes that a scientist gave. They name their subject by time, so they hold under any recipe.
 class_verdicts = sa.Table(
     "class_verdicts",

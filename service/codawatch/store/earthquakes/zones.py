@@ -12,9 +12,10 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from codawatch.config.recipes import digest
-from codawatch.store.earthquakes import catalog, summaries
+from codawatch.store import summaries
+from codawatch.store.earthquakes import catalog
 from codawatch.store.earthquakes.catalog import Day, Listed
-from codawatch.store.earthquakes.summaries import Days, Summary
+from codawatch.store.summaries import Days, Summary
 
 NEAR, DISTAL, FAR = ZONES = range(3)
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from codawatch.store import summaries
 from codawatch.store.columns import upsert
-from codawatch.store.earthquakes import summaries
 from codawatch.store.locations.tables import location_attempts, location_readings, locations
 from codawatch.times import hour_start, to_ns
 

@@ -55,7 +55,7 @@ def retire(connection: sa.Connection, kind: str, recipe: str, members: Sequence[
 def is_retired(connection: sa.Connection, kind: str, number: int) -> bool:
     key, recipe, _ = _COLUMNS[kind]
     query = sa.select(recipe_table.c.kind).where(recipe_table.c.key == recipe, key == number)
-    return connection.scalar(query) == PRUNED
+    return bool(connection.scalar(query) == PRUNED)
 
 
 def pruned_and_wanted(connection: sa.Connection, recipes: Recipes) -> list[str]:

@@ -49,7 +49,7 @@ def earthquakes(
             refuse_too_many(max_points or choice.count())
             parts = choice.listed(max_points)
         else:
-            refuse_too_many(count(connection, period.start, period.end, MAX_ROWS + 1))
+            refuse_too_many(count(connection, period.start, period.end, MAX_ROWS + 1), or_more=True)
             parts = listed(connection, period.start, period.end)
         return table(catalog.EarthquakeRow, catalog.listed_rows(connection, settings, parts), kind)
 

@@ -44,7 +44,7 @@ def event_list(
     """Sorted by channel and time. An event with no match has no family."""
     query = EventQuery(channel, family, period.start, period.end, classes_named(classes))
     with context.database.read() as connection:
-        refuse_too_many(events.count_events(connection, context.settings, query, MAX_ROWS + 1))
+        refuse_too_many(events.count_events(connection, context.settings, query, MAX_ROWS + 1), or_more=True)
         return table(EventRow, events.event_rows(connection, context.settings, query), kind)
 
 

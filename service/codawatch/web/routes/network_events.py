@@ -49,7 +49,9 @@ def network_events(
     """Triggers that agree across stations, in order of time."""
     query = EventQuery(channel, family, period.start, period.end, classes_named(classes))
     with context.database.read() as connection:
-        refuse_too_many(newest or len(list(islice(candidate_keys(connection, context.settings, query), MAX_ROWS + 1))))
+        if newest is None:
+            keys = islice(candidate_keys(connection, context.settings, query), MAX_ROWS + 1)
+            refuse_too_many(len(list(keys)), or_more=True)
         return table(NetworkEventRow, network_event_rows(connection, context.settings, query, newest), kind)
 
 

@@ -14,7 +14,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.database import Database
-from codawatch.store.earthquakes.tables import day_summaries as table
+from codawatch.store.tables import day_summaries as table
 
 CATALOG, CLASSES, TRIGGERS, FAMILIES = "catalog", "classes", "triggers", "families"
 
