@@ -31,6 +31,12 @@ def is_current(connection: sa.Connection) -> bool:
 
 
 def migrate(connection: sa.Connection, target: str = HEAD) -> None:
+    if target == HEAD and connection.dialect.name == "sqlite" and not sa.inspect(connection).get_table_names():
+        # What the scripts up to some revision make, at a twentieth of their cost. A test holds the two together.
+        for statement in (_scripts() / "sqlite.sql").read_text(encoding="utf-8").split(";\n"):
+            connection.exec_driver_sql(statement)
+        if is_current(connection):
+            return
     from alembic import command
 
     command.upgrade(alembic_config(connection), target)
@@ -39,8 +45,12 @@ def migrate(connection: sa.Connection, target: str = HEAD) -> None:
 def alembic_config(connection: sa.Connection) -> "Config":
     from alembic.config import Config
 
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
+    return config
+
+
+def _scripts() -> Path:
     package = Path(__file__).resolve().parents[1]
     installed, checkout = package / "migrations", package.parents[1] / "migrations"
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(installed if installed.is_dir() else checkout).replace("%", "%%"))
-    return config
+    return installed if installed.is_dir() else checkout
