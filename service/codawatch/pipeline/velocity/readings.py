@@ -72,6 +72,7 @@ class Measuring:
         self._min_hours = settings.correlation.min_hours
         self.notes: dict[int, str] = {}  # what denoising did to the day at each position
         self.with_line: set[int] = set()
+        self._without_line: set[int] = set()
 
     def due(self, since_revision: int, was_open: date | None) -> Integers:
         """The positions whose correlation, as it is measured, has changed."""
@@ -96,8 +97,10 @@ class Measuring:
         return self.history.mean(positions, self._cleaned)
 
     def _cleaned(self, days: Floats, positions: Integers) -> Floats:
-        days, had_line = without_lines(days, self.coda)
-        self.with_line.update(positions[had_line].tolist())
+        if rows := [row for row, position in enumerate(positions.tolist()) if position not in self._without_line]:
+            days[rows], had_line = without_lines(days[rows], self.coda)
+            self.with_line.update(positions[rows][had_line].tolist())
+            self._without_line.update(positions[rows][~had_line].tolist())
         return days
 
     def first_days(self) -> tuple[date, date]:

@@ -19,6 +19,7 @@ from codawatch.store.correlation.series import StoredSeries
 
 # Given single days and their positions, the same days as they are to be stacked.
 Cleaner = Callable[[Floats, Integers], Floats]
+_KEPT_DAYS = 16  # the steps of one measurement ask for the same few again and again
 
 
 class History:
@@ -39,7 +40,7 @@ class History:
         also: Sequence[tuple[date, date]] = (),
     ) -> None:
         self._connection, self._series_id = connection, stored.id
-        self._stored = stored
+        self._stored, self._kept = stored, dict[date, Floats]()
         if faults is None:
             faults = clocks.faults(connection, recipes_of(settings).hourly.key, stored.series.stations)
         correctable = len(stored.series.stations) == 2 and not stored.imported  # clocks are judged on our own days
@@ -105,9 +106,15 @@ class History:
 
     def daily(self, positions: Sequence[int] | Integers, clean: Cleaner | None = None) -> Floats:
         days = [self.entries[position].day for position in positions]
-        rows = correlations.day_amplitudes(self._connection, self._series_id, days)
+        rows = self._amplitudes(days)
         rows = corrected(rows, days, self._stored.series, self._stored.sampling_rate, self._faults)
         return clean(rows, np.asarray(positions)) if clean else rows
+
+    def _amplitudes(self, days: list[date]) -> Floats:
+        missing = [day for day in days if day not in self._kept]
+        found = dict(zip(missing, correlations.day_amplitudes(self._connection, self._series_id, missing), strict=True))
+        self._kept.update((day, found[day].copy()) for day in missing[: _KEPT_DAYS - len(self._kept)])
+        return np.array([found[day] if day in found else self._kept[day] for day in days], np.float32)
 
 
 def _of_a_stand_in(entries: list[DayEntry], settings: Settings, first_day: date) -> list[DayEntry]:
