@@ -30,6 +30,7 @@ class Grid:
     hour_ns: int
     sampling_rate: float
     offset_ns: float = 0.0
+    seconds: float = 3600
 
     @classmethod
     def fitting(cls, hour: int, runs: Sequence[Run]) -> Self:
@@ -45,7 +46,7 @@ class Grid:
 
     @property
     def size(self) -> int:
-        return round(3600 * self.sampling_rate)
+        return round(self.seconds * self.sampling_rate)
 
     @property
     def period_ns(self) -> float:

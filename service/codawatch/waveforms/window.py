@@ -43,9 +43,9 @@ def read_window(hours: Sequence[HourRecords], start_ns: int, end_ns: int) -> Win
     runs = sorted((run for one in hours for run in one.runs(start_ns, end_ns)), key=lambda run: run.rows["start_ns"][0])
     if not runs:
         return None
-    grid = replace(Grid.fitting(int(runs[0].rows["end_ns"][-1] - 1) // HOUR_NS, runs), hour_ns=start_ns)
+    grid = Grid.fitting(int(runs[0].rows["end_ns"][-1] - 1) // HOUR_NS, runs)
+    grid = replace(grid, hour_ns=start_ns, seconds=(end_ns - start_ns) / SECOND_NS)
     samples, valid = place(grid, [run for run in runs if grid.accepts(run)], np.float64)
-    count = round((end_ns - start_ns) / SECOND_NS * grid.sampling_rate)
-    if not valid[:count].any():
+    if not valid.any():
         return None
-    return Window(grid.sampling_rate, grid.offset_ns / SECOND_NS, np.where(valid[:count], samples[:count], np.nan))
+    return Window(grid.sampling_rate, grid.offset_ns / SECOND_NS, np.where(valid, samples, np.nan))

@@ -128,7 +128,7 @@ def _power(trace: Trace, band_hz: tuple[float, float]) -> Floats | None:
     if known.sum() < 2 * rate or 0.3 * rate < band_hz[0] or np.ptp(trace.samples[known]) == 0:
         return None
     numbers = np.arange(len(known))
-    whole = np.interp(numbers, numbers[known], trace.samples[known])
+    whole = trace.samples if known.all() else np.interp(numbers, numbers[known], trace.samples[known])
     power = sosfilt(_filter(band_hz, rate), whole - whole[0]) ** 2
     since_gap = numbers - np.maximum.accumulate(np.where(known, 0, numbers))
     return np.where(since_gap > _SETTLING_S * rate, power, np.nan)

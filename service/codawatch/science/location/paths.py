@@ -71,6 +71,7 @@ class Network:
         self._tables = np.concatenate(tables, axis=None)
         self.nodes = self._nodes()
         self.node_times = self.times(self.nodes, np.arange(2 * len(stations))).astype(np.float32)
+        self.node_remoteness = self.remoteness(self.nodes)
 
     def __contains__(self, station: str) -> bool:
         return station in self._numbers
@@ -86,7 +87,8 @@ class Network:
         row = np.sqrt(np.maximum(points[:, 2, None] - self._top_km, 0) / (DEEPEST_KM - self._top_km)) * (_DEPTHS - 1)
         left, upper = np.minimum(column.astype(int), _DISTANCES - 2), np.minimum(row.astype(int), _DEPTHS - 2)
         at, table, across = (paths * _DEPTHS + upper) * _DISTANCES + left, self._tables, column - left
-        above, below = (table[n] + across * (table[n + 1] - table[n]) for n in (at, at + _DISTANCES))
+        a, b, c, d = (table[step:].take(at) for step in (0, 1, _DISTANCES, _DISTANCES + 1))
+        above, below = a + across * (b - a), c + across * (d - c)
         return np.asarray(above + (row - upper) * (below - above))
 
     def slopes(self, point: Floats, paths: np.ndarray) -> Floats:
@@ -104,13 +106,13 @@ class Network:
     def holds(self, points: Floats) -> np.ndarray:
         """Whether each point is in the rock that is searched."""
         depth = points[:, 2]
-        within = np.abs(points[:, :2]).max(1) <= self.reach_km
+        within = np.maximum(np.abs(points[:, 0]), np.abs(points[:, 1])) <= self.reach_km
         return np.asarray(within & (depth >= self.ground_km(points)) & (depth <= DEEPEST_KM))
 
     def remoteness(self, points: Floats) -> Floats:
         """ln(1 + d²/R²), with d from the network's middle and R its radius. Far more rock is remote than is near."""
         from_middle = points - [0, 0, self.points[:, 2].mean()]
-        return np.asarray(np.log1p((from_middle**2).sum(1) / self.radius_km**2))
+        return np.asarray(np.log1p(np.einsum("ij,ij->i", from_middle, from_middle) / self.radius_km**2))
 
     def gap_deg(self, point: Floats, paths: np.ndarray) -> float:
         """The widest angle around an epicentre without a station."""

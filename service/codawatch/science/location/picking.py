@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from codawatch.science.location.model import Floats
 from codawatch.science.location.onsets import STEP_S, Onset
 from codawatch.science.location.paths import Network
-from codawatch.science.location.search import LEAST_PICKS, Hypocentre, Pick, cloud, locate
+from codawatch.science.location.search import LEAST_PICKS, Hypocentre, Pick, cloud, locate, lowest
 
 _COARSE = 5
 _COARSE_S = _COARSE * STEP_S
@@ -104,10 +104,11 @@ def _brightest(onsets: Sequence[Onset], network: Network, guesses: Sequence[Floa
     travel, tried = network.node_times[:, [onset.path for onset in onsets]], []
     for origins_s in guesses:
         sums = _coarse_sums(onsets, travel, origins_s - _LATE_S, round((_LATE_S + _EARLY_S) / _COARSE_S))
-        heights = sums.max(1) - _NEARNESS * network.remoteness(network.nodes)
-        tried.append((heights, origins_s - _LATE_S + sums.argmax(1) * _COARSE_S))
+        steps = sums.argmax(1)
+        heights = sums[np.arange(len(sums)), steps] - _NEARNESS * network.node_remoteness
+        tried.append((heights, origins_s - _LATE_S + steps * _COARSE_S))
     heights, origins_s = np.concatenate(tried, axis=1)
-    best = np.argsort(-heights, kind="stable")[:16]
+    best = lowest(-heights, 16)
     return _sharpened(onsets, network, network.nodes[best % len(travel)], origins_s[best])
 
 
@@ -150,7 +151,7 @@ def _coarse_sums(onsets: Sequence[Onset], travel_s: Floats, starts_s: Floats, co
     curves = _curves(onsets, first * _COARSE, (np.ptp(arrivals) + count) * _COARSE, 0.3)[:, ::_COARSE].copy()
     sums = np.zeros((len(starts_s), count), np.float32)
     for curve, column in zip(curves, arrivals.T, strict=True):
-        sums += sliding_window_view(curve, count)[column - first]
+        sums += np.ascontiguousarray(sliding_window_view(curve, count)).take(column - first, axis=0)
     return sums
 
 
@@ -171,7 +172,7 @@ def _sharpened(onsets: Sequence[Onset], network: Network, points: Floats, origin
         at = np.round((middles[:, None] + travel - travel.mean(1, keepdims=True)) / STEP_S).astype(int)
         at = np.clip(at[:, :, None] + shifts - first, 0, curves.shape[1] - 1)
         sums = (
-            curves[rows, at].sum(1)
+            curves.take(at + rows * curves.shape[1]).sum(1)
             + np.where(network.holds(points), -_NEARNESS * network.remoteness(points), -np.inf)[:, None]
         )
         best = np.argsort(-sums.max(1), kind="stable")[:16]

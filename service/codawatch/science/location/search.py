@@ -130,20 +130,27 @@ def cloud(count: int) -> Floats:
     return np.vstack([half, -half])
 
 
+def lowest(values: Floats, count: int) -> np.ndarray:
+    """The first `count` of a stable `argsort`, without sorting the rest."""
+    few = np.flatnonzero(~(values > np.partition(values, last := min(count, len(values)) - 1)[last]))
+    return few[np.argsort(values[few], kind="stable")[:count]]
+
+
 def _least_absolute(network: Network, paths: np.ndarray, seen: Floats, errors: Floats) -> Floats:
     weights = 1 / np.hypot(errors, np.median(errors))
 
-    def misfit(points: Floats, travel: Floats) -> Floats:
-        late = np.sort(seen - travel, axis=1)[:, len(seen) // 2, None]
-        return np.asarray(np.abs(seen - travel - late) @ weights + _NEARNESS * network.remoteness(points))
+    def misfit(remoteness: Floats, travel: Floats) -> Floats:
+        late = seen - travel
+        late -= np.sort(late, axis=1)[:, len(seen) // 2, None]
+        return np.asarray(np.abs(late, out=late) @ weights + _NEARNESS * remoteness)
 
-    best = network.nodes[np.argsort(misfit(network.nodes, network.node_times[:, paths]), kind="stable")[:8]]
+    best = network.nodes[lowest(misfit(network.node_remoteness, network.node_times.take(paths, axis=1)), 8)]
     step_km = 0.1 * (network.radius_km + np.linalg.norm(best[0]))
     for turn in range(8):
         steps = cloud(256).reshape(8, 32, 3) * step_km * 0.65**turn
         points = np.vstack([best, (best[:, None] + np.roll(steps, turn, 0)).reshape(-1, 3)])
         points = points[network.holds(points) | (np.arange(len(points)) < len(best))]
-        best = points[np.argsort(misfit(points, network.times(points, paths)), kind="stable")[:8]]
+        best = points[np.argsort(misfit(network.remoteness(points), network.times(points, paths)), kind="stable")[:8]]
     return np.asarray(best[0])
 
 
