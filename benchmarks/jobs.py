@@ -22,6 +22,7 @@ OPTIONAL = ("rsam", "events", "locations")
 ONE_BAND = "single_station = []\n[[bands]]\nhz = [0.1, 1.0]"
 
 _COMMON_SHARE = 0.3
+_BROADBAND = [-0.037 + 0.037j, -0.037 - 0.037j]  # the poles of a 120 s sensor
 _DIRECTIONS_DEG = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}
 
 
@@ -82,7 +83,7 @@ def _quakes(random, hours):
 
 
 def _inventory(swarm, components):
-    response, stations = inventory.Response.from_paz([], [], GAIN, 1, "M/S", "COUNTS"), []
+    response, stations = inventory.Response.from_paz([0j, 0j], _BROADBAND, GAIN, 1, "M/S", "COUNTS"), []
     for number, one in enumerate(swarm.network.stations):
         place = one.latitude, one.longitude, 1000 * one.elevation_km
         channels = [

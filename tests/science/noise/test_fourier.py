@@ -24,7 +24,7 @@ def test_any_number_of_rows_is_cut_or_padded(shape, length):
     assert_close(fourier.inverse(bins, 90), np.fft.irfft(bins, 90))
 
 
-@pytest.mark.parametrize("length", [400, 404, 405])
+@pytest.mark.parametrize("length", [400, 404, 405, 9000])
 def test_low_bins_are_those_of_the_whole_transform(length):
     for count in range(1, 210):
         assert_close(fourier.low_bins(noise(length), count), np.fft.rfft(noise(length))[:count] / length)

@@ -41,7 +41,7 @@ def channel_spectrum(data: ChannelHour, bands: Sequence[Band], min_coverage: flo
         return ChannelSpectrum(usable, reason=reason)
     top_hz = max(band_edges_hz(band.hz)[1] for band in bands)
     spectrum = hour_spectrum(data.samples, stretches, data.offset_s, top_hz)
-    if not np.isfinite(spectrum.values).all():
+    if not np.isfinite(spectrum.values.view(np.float32)).all():
         return ChannelSpectrum(usable, reason="the samples are too large to be a seismic signal")
     rms = {str(band): float(f"{spectrum.rms(band.hz):.4g}") for band in bands}
     if not any(rms.values()):

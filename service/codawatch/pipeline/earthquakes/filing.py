@@ -89,12 +89,12 @@ def _seam(before: Row[Any] | None, after: Row[Any] | None, seam_ns: int, detecto
         return np.zeros(0, detector.record)
     if before and after and before.sampling_rate != after.sampling_rate:
         return np.concatenate([_seam(before, None, seam_ns, detector), _seam(None, after, seam_ns, detector)])
-    nothing = np.full_like(unpack_edges(present.samples)[0], np.nan)
-    tail = unpack_edges(before.samples)[1] if before else nothing
-    samples = np.concatenate([tail, unpack_edges(after.samples)[0] if after else nothing])
+    tail, head = (unpack_edges(side.samples)[end] if side else None for side, end in ((before, 1), (after, 0)))
+    nothing = np.full_like(head if tail is None else tail, np.nan)
+    samples, join = np.concatenate([nothing if side is None else side for side in (tail, head)]), len(nothing)
     steps = np.nan_to_num(np.abs(np.diff(samples)))
-    if steps[len(tail) - 1] > _JUMP * np.delete(steps, len(tail) - 1).max():
-        samples[len(tail)] = np.nan
+    if steps[join - 1] > _JUMP * np.delete(steps, join - 1).max():
+        samples[join] = np.nan
     start_ns = seam_ns - (detector.history_s + detector.future_s) * times.SECOND_NS
     recording = Recording(np.nan_to_num(samples), ~np.isnan(samples), present.sampling_rate, start_ns, present.offset_s)
     found = detect(recording, detector).records

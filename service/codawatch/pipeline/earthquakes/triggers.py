@@ -85,7 +85,7 @@ def save_triggers(connection: Connection, settings: Settings, hour: int, found: 
 def unpack_edges(packed: bytes) -> Floats:
     """The head and the tail of an hour, one a row, with NaN in gaps."""
     planes = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(4, -1)
-    return np.ascontiguousarray(planes.T).view("<f4").reshape(2, -1)
+    return np.stack(list(planes), axis=1).view("<f4").reshape(2, -1)
 
 
 def _pack_edges(data: ChannelHour, detector: Detector) -> bytes:
@@ -95,4 +95,5 @@ def _pack_edges(data: ChannelHour, detector: Detector) -> bytes:
     if data.valid is not None:
         samples[~data.valid[ends]] = np.nan
     # Like bytes side by side compress far better.
-    return zlib.compress(samples.view(np.uint8).reshape(-1, 4).T.tobytes(), 1)
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)  # noise has runs, but no repeats worth the search
+    return packer.compress(samples.view(np.uint8).reshape(-1, 4).T.tobytes()) + packer.flush()

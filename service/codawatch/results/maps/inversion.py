@@ -70,12 +70,19 @@ class Inversion:
         values = summary @ np.concatenate([one.values for one in measured])
         if quantity == "scattering":
             summary *= self.settings.maps.speed_km_s / 2 * self._kernels[0].sum(axis=1)[rows]
-        usual, strong = (summary / kernels.sum(axis=1)[rows] @ kernels[rows] for kernels in self._kernels)
+        usual, strong = (summary / kernels.sum(axis=1) @ kernels.astype(float) for kernels in self._kernels[:, rows])
         starts = np.cumsum([0, *(len(one.rows) for one in measured[:-1])])
-        rays = np.array([ray_shares(self.layout.grid, *one.member.ends) for one in measured])
+        rays = self._rays[[one.rows[0] for one in measured]]
         direct = np.add.reduceat(summary, starts, axis=1) @ rays
         designs = [usual, (usual + strong) / 2, strong, (usual + direct) / 2, direct]
         return Observed(values, errors, designs, np.where(is_mean, 1, _TREND_ERROR_SHARE))
+
+    @cached_property
+    def _rays(self) -> Floats:
+        """For each window."""
+        by_series = {member.stored.id: member.ends for member, _ in self.windows}
+        shares = {key: ray_shares(self.layout.grid, *ends) for key, ends in by_series.items()}
+        return np.array([shares[member.stored.id] for member, _ in self.windows], np.float32)
 
     @cached_property
     def _kernels(self) -> Floats:

@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 from codawatch.science.arrays import Complexes, Floats
 
 LANES = 4
+# Up to half a cycle of a wave is a polynomial of this many terms, to a billionth.
+_TERMS = 12
+_BLOCKS = range(100, 2 * _TERMS - 1, -1)
 
 
 def forward(samples: Floats, length: int | None = None, axis: int = -1) -> Complexes:
@@ -32,9 +35,16 @@ def inverse(bins: Complexes, length: int) -> Floats:
 
 
 def low_bins(samples: Floats, count: int) -> Complexes:
-    """`forward(samples)[:count]` of one long row, put together from the transforms of every fourth sample."""
+    """`forward(samples)[:count]` of one long row, put together from shorter transforms that run side by side.
+
+    They are of every fourth sample. If only slow waves are wanted, they are of polynomials fitted to short blocks.
+    """
     length = len(samples)
     quarter, count = length // LANES, min(count, length // 2 + 1)
+    if block := next((one for one in _BLOCKS if length % one == 0 and 2 * count * one <= length), None):
+        polynomials, weights = _polynomials(block, length, count)
+        terms = forward((samples.reshape(-1, block) @ polynomials).T)[:, :count]
+        return np.asarray(np.multiply(terms, weights, out=terms).sum(axis=0))
     if length % LANES:
         return forward(samples)[:count]
     parts = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
@@ -82,6 +92,14 @@ def _in_fours(rows: NDArray[Any], width: int) -> NDArray[Any]:
 
 def _as_given(rows: NDArray[Any], given: NDArray[Any]) -> NDArray[Any]:
     return rows[: math.prod(given.shape[:-1])].reshape(*given.shape[:-1], rows.shape[-1])
+
+
+@lru_cache(maxsize=8)
+def _polynomials(block: int, length: int, count: int) -> tuple[Floats, Complexes]:
+    """Orthonormal over a block, one a column, and the part of each in each bin's wave."""
+    polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, block), _TERMS, increasing=True))[0]
+    waves = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(block)))
+    return polynomials.astype(np.float32), (waves @ polynomials / block).astype(np.complex64).T
 
 
 @lru_cache(maxsize=8)

@@ -95,7 +95,8 @@ def _whitening(values: Complexes, shape: Floats) -> Floats:
 
 
 def _inverse(values: Complexes, gain: Floats, bins: slice, length: int) -> Floats:
-    rows, gain = math.prod(values.shape[:-1]), gain * np.float32(length)
+    rows = math.prod(values.shape[:-1])
+    gain *= np.float32(length)
     full = np.zeros((rows + -rows % fourier.LANES, length // 2 + 1), np.complex64)
     np.multiply(values, gain, out=full[:rows].reshape(*values.shape[:-1], -1)[..., bins])
     return fourier.inverse(full, length)[:rows].reshape(*values.shape[:-1], length)

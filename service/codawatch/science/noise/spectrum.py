@@ -29,7 +29,7 @@ class HourSpectrum:
     @property
     def coverage(self) -> float:
         """The usable share of the hour, from 0 to 1."""
-        return float(self.usable.mean())
+        return np.count_nonzero(self.usable) / len(self.usable)
 
     def rms(self, band_hz: tuple[float, float]) -> float:
         """The RMS within a band over the usable time, in the unit of the samples: √(2·Σ|X|² / coverage)."""

@@ -112,7 +112,10 @@ def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], t
             row[: len(level)] = level
             row[len(level) : len(level) + margin] = _continued(level[::-1], margin, fitted)
             row[size - margin :] = _continued(level, margin, fitted)[::-1]
-        bins = fourier.forward(rows)[:, : size // thinning // 2 + 1]
+        if thinning < fourier.LANES:
+            bins = fourier.forward(rows)[:, : size // thinning // 2 + 1]
+        else:
+            bins = np.array([fourier.low_bins(row, size // thinning // 2 + 1) for row in rows[: len(numbers)]])
         bins *= _gain(size, rate, band_hz, thinning)
         for row, number in zip(fourier.inverse(bins, size // thinning), numbers, strict=False):
             found[number] = row[: -(-len(levels[number]) // thinning)]

@@ -168,7 +168,9 @@ def _whitened_ratio(trace: Floats, usable: Flags, data: Recording, detector: Det
     start_s, least = data.start_ns // 1_000_000_000, _rounding_noise(data, detector.layout.band_hz, len(hz))
     blocks = whitening.whitened_blocks(trace, usable, start_s, rate, shape, long, least)
     sums = np.cumsum(np.square(blocks), axis=1, dtype=np.float64)
-    recent, before = ((sums[:, long:] - sums[:, long - n : -n]).astype(np.float32) for n in (short, long))
+    recent, before = np.empty((2, len(sums), sums.shape[1] - long), np.float32)
+    for count, out in ((short, recent), (long, before)):
+        np.subtract(sums[:, long:], sums[:, long - count : -count], out=out)
     recent /= np.maximum(before, np.float32(floor * long), out=before)
     first = start_s % whitening.BLOCK_S * rate
     ratio: Floats = recent.ravel()[first : first + len(trace)] * np.float32(long / short)
@@ -243,8 +245,8 @@ def _band_passed(data: Recording, stretches: list[tuple[int, int]], detector: De
     bins *= _response(detector.layout.band_hz, len(bins), seconds)
     if data.offset_s:
         bins *= fourier.turns(data.offset_s / seconds, len(bins))
-    trace: Floats = fourier.inverse(bins, length) * np.float32(length)
-    return trace
+    bins *= np.float32(length)
+    return fourier.inverse(bins, length)
 
 
 @lru_cache(maxsize=8)

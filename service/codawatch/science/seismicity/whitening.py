@@ -49,8 +49,8 @@ def whitened_blocks(
     length = fourier.fast_length(terms + lead + block)
     padded = np.pad(scaled, (before + lead + terms, count * block - before - len(trace)))
     bins = fourier.forward(sliding_window_view(padded, terms + lead + block)[::block], length)
-    bins *= fourier.forward(filters.astype(np.float32), length)
-    return fourier.inverse(bins * np.float32(length**2), length)[:, terms : terms + lead + block]
+    bins *= fourier.forward((filters * length**2).astype(np.float32), length)
+    return fourier.inverse(bins, length)[:, terms : terms + lead + block]
 
 
 def prediction_filters(power: Floats, terms: int) -> Floats:
@@ -71,8 +71,8 @@ def _noise_spectra(trace: Floats, usable: Flags, rate: int, frame: int) -> Float
     taper = np.hanning(frame + 2)[1:-1]
     taper *= frame / np.linalg.norm(taper)
     bins = fourier.forward(sliding_window_view(trace, frame)[::hop] * taper.astype(np.float32))
-    power = np.ascontiguousarray((bins.real**2 + bins.imag**2).T)
-    halves = np.count_nonzero(usable.reshape(-1, hop), axis=1) == hop
+    power = np.ascontiguousarray(np.square(np.abs(bins)).T)
+    halves = usable.reshape(-1, hop).all(axis=1)
     whole = halves[:-1] & halves[1:]
     power[:, ~whole] = np.finfo(np.float32).max
     frames, step = (LOOK_BACK_S + BLOCK_S + LOOK_AHEAD_S) * rate // hop - 1, BLOCK_S * rate // hop

@@ -190,8 +190,9 @@ class _Indexer:
             timing = (header.start_ns, header.end_ns, header.sampling_rate, header.samples)
             self.singles.append((self.position, header.length, number, *timing))
         self._accept(1, header.length)
+        is_first_of_many = is_version_2 and self.position == header.length and len(self.data) > 64 * header.length
         # Trying at powers of two keeps the shortcut cheap in a file where it never applies.
-        if self.streak >= _STREAK and self.streak.bit_count() == 1:
+        if is_first_of_many or (self.streak >= _STREAK and self.streak.bit_count() == 1):
             self._take_uniform(header.length)
 
     def finish(self) -> RecordIndex:
