@@ -5,6 +5,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import scipy.signal
 from codawatch import mwcs, reference_free, stretching
 from codawatch.identity import Series
 from codawatch.science.noise.normalize import Processing
@@ -76,10 +77,12 @@ def simulated(band_hz, coda_s, cc, count, peak=0.0):
     return rows, {"sampling_rate": rate, "band_hz": band_hz, "coda_s": coda_s}
 
 
-def simulated_rows(days=730, free_mwcs_days=120):
+def simulated_rows(days=730, free_mwcs_days=90):
     bands = (((0.1, 1.0), (10, 60)), ((5.0, 8.0), (3, 30)))
-    for cc in (0.999, 0.9, 0.6, 0.4):
-        yield from compared("Simulated", [simulated(*band, cc, days) for band in bands], free_mwcs_days)
+    for cc in (0.999, 0.9, 0.4):
+        yield from compared(
+            "Simulated", [simulated(*bands[0], cc, days), simulated(*bands[1], cc, days // 2)], free_mwcs_days
+        )
     yield from compared("Peak of 300", [simulated(*band, 0.99, days // 4, 300) for band in bands], free_mwcs_days)
     yield from compared("Coda to 110 s", [simulated((0.1, 1.0), (50, 110), 0.95, days // 2)], free_mwcs_days)
 
@@ -89,13 +92,15 @@ def recorded_rows():
         series = list(hourly_correlations(RECORDINGS, Path(folder)))
     yield from compared("Piton, in parts", [(cut(h, n, False), shape) for _, shape, h in series for n in (2, 4, 12)])
     sets = [kilauea(RECORDINGS, band_passed) for band_passed in (True, False)]
-    yield from compared("Kilauea", [(rows, KILAUEA | {"sampling_rate": rate}) for _, rows, rate in sets])
+    rate = Processing(KILAUEA["band_hz"]).sampling_rate  # as `import msnoise` stores them
+    stored_sets = (scipy.signal.resample_poly(rows, rate, round(its), axis=1) for _, rows, its in sets)
+    yield from compared("Kilauea", [(rows, KILAUEA | {"sampling_rate": rate}) for rows in stored_sets])
 
 
 def main():
-    table("Stored small against float32: change of dv/v, in errors", HEADER, simulated_rows())
     if RECORDINGS.is_dir():
-        table("The same on recordings", HEADER, recorded_rows())
+        table("Stored small against float32, on recordings: change of dv/v, in errors", HEADER, recorded_rows())
+    table("The same on simulated days", HEADER, simulated_rows())
 
 
 if __name__ == "__main__":

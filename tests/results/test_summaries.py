@@ -64,7 +64,9 @@ def test_the_catalogue_reads_alike_before_and_after_changes(site):
         for zone, most in (("", 3), ("near", 2), ("distal", 20), ("far", 1000)):
             some = [one for one in every if start <= one.time <= end and zone in ("", rows.locate(one, settings)[1])]
             found = get("earthquakes", zone=zone, max_points=most, **period)
-            assert [row["time"] for row in found] == [times.iso_ms(one.time) for one in rows.largest(some, most)]
+            assert Counter(row["magnitude"] for row in found) == Counter(e.magnitude for e in rows.largest(some, most))
+            given = [row["time"] for row in found]
+            assert given == [time for one in some if (time := times.iso_ms(one.time)) in given]
         assert get("earthquakes", zone="far", **period) == found
 
     with database.write() as connection:
@@ -79,6 +81,14 @@ def test_the_catalogue_reads_alike_before_and_after_changes(site):
     check()
     summarise(database, settings)
     check()
+
+
+def test_equal_magnitudes_come_from_the_whole_period(site):
+    database, settings, get = site
+    with database.write() as connection:
+        catalog.add(connection, [Earthquake(START + timedelta(n / 4), *place(1, 0)) for n in range(4 * 365)])
+    summarise(database, settings)
+    assert len({row["time"][:7] for row in get("earthquakes", max_points=30)}) == 12
 
 
 def test_a_change_while_a_day_is_summarised_is_not_lost(site, monkeypatch):

@@ -19,7 +19,7 @@ from codawatch.store.summaries import Days, Summary
 
 NEAR, DISTAL, FAR = ZONES = range(3)
 
-_NO_MAGNITUDE = -1e9
+_NO_MAGNITUDE = -300.0  # its moment is 0
 _ENTRY = np.dtype([("time_s", "<f8"), ("is_own", "u1"), ("number", "<i8"), ("magnitude", "<f8"), ("zone", "u1")])
 
 
@@ -48,7 +48,7 @@ class Zones:
             depths = [depth for *_, zone, depth in of_day if zone != FAR and depth is not None]
             facts = {
                 "counts": np.bincount(zones, minlength=len(ZONES)).tolist(),
-                "largest": [float(sizes.max(where=zones == zone, initial=_NO_MAGNITUDE)) for zone in ZONES],
+                "largest": [float(_ranks(entries).max(where=zones == zone, initial=_NO_MAGNITUDE)) for zone in ZONES],
                 "moment": float(np.sum(10 ** (1.5 * sizes[zones != FAR] + 9.05))),
                 "depth": median(depths) if depths else None,
             }
@@ -86,7 +86,7 @@ class Choice:
         return whole + len(self._entries([day for day in self._days if day in self._ends]))
 
     def listed(self, largest: int | None = None) -> Iterator[list[Listed]]:
-        """Sorted by time. With `largest`, only so many, the earliest among equals."""
+        """Sorted by time. With `largest`, only so many; equals come from all over the period."""
         days = list(self._days)
         if largest:
             # No day can hold one of them unless its own largest is among so many.
@@ -94,9 +94,7 @@ class Choice:
             days = sorted({*whole[:largest], *(day for day in days if day in self._ends)})
         entries = self._entries(days)
         if largest and len(entries) > largest:
-            sizes = entries["magnitude"]
-            entries = entries[sizes >= np.partition(sizes, -largest)[-largest]]
-            entries = entries[np.sort(np.argsort(-entries["magnitude"], kind="stable")[:largest])]
+            entries = entries[np.sort(np.argpartition(_ranks(entries), -largest)[-largest:])]
         for start in range(0, len(entries), 2000):
             numbers, is_own = entries["number"][start : start + 2000], entries["is_own"][start : start + 2000] > 0
             yield from catalog.listed_by_number(self._connection, numbers[~is_own].tolist(), numbers[is_own].tolist())
@@ -112,3 +110,10 @@ class Choice:
         entries = np.frombuffer(b"".join(packed), _ENTRY)
         within = (entries["time_s"] >= self._span_s[0]) & (entries["time_s"] <= self._span_s[1])
         return entries[within & np.isin(entries["zone"], self._zones)]
+
+
+def _ranks(entries: NDArray[np.void]) -> NDArray[np.float64]:
+    """The magnitude, and a trifle that orders equal ones as if by chance."""
+    scattered = entries["number"].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    ranks: NDArray[np.float64] = entries["magnitude"] + scattered * (1e-5 / 2**64)
+    return ranks
