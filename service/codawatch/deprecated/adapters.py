@@ -5,17 +5,23 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from sqlalchemy import Connection
+
+from codawatch.config import Settings
 from codawatch.config.recipes import Recipes, bare_settings, recipes_of
 from codawatch.config.seismicity import Events
 from codawatch.pipeline import hourly
 from codawatch.pipeline.amplitudes.intervals import measure_amplitudes
 from codawatch.pipeline.earthquakes.triggers import detect_triggers
 from codawatch.pipeline.task import ChannelInput, HourTask
+from codawatch.pipeline.velocity.network_inversion import joint_curve
 from codawatch.results.maps import kernels
 from codawatch.store.alerts import outbox
 from codawatch.store.correlation import series
 from codawatch.store.earthquakes import counts, streams
-from codawatch.store.velocity import lines, shown
+from codawatch.store.velocity import lines, shown, values
+from codawatch.store.velocity.lines import Line
+from codawatch.store.velocity.values import Value
 from codawatch.waveforms.hour import ChannelHour
 
 
@@ -76,3 +82,18 @@ def observe(data: ChannelHour, one: ChannelInput, task: HourTask, result: hourly
 
 def cached_kernels(folder: Any, grid: Any, medium: Any, paths: Any) -> Any:
     return kernels.cached_kernels(folder, grid, medium.speed_km_s, [medium.mean_free_path_km], paths)[0]
+
+
+def invert_jointly(
+    connection: Connection, settings: Settings, line: Line, members: list[Line], combined: list[Value]
+) -> tuple[list[Value], float | None, float]:
+    """All the line's values, their misfit, and what to add to a weighted mean to put it on their curve."""
+    found = joint_curve(connection, settings, line, members, combined)
+    days = {value.day: value for value in (*values.read_values(connection, line.id), *found.values)}
+    return sorted(days.values()), found.misfit_percent, found.shift_percent
+
+
+def closed_summary(connection: Connection, line_id: int) -> tuple[int, float]:
+    """Two numbers that change when a closed day is added or revised."""
+    closed = [value for value in values.read_values(connection, line_id) if not value.provisional]
+    return len(closed), round(sum(value.dvv_percent or 0 for value in closed), 7)

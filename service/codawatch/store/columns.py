@@ -50,6 +50,14 @@ def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Exec
     return statement
 
 
+def on_days(query: sa.Select[Any], day: sa.Column[Any]) -> dict[str, sa.Select[Any]]:
+    """By dialect, the query for the list that is bound as `days`. As one array, hundreds cost PostgreSQL little."""
+    return {
+        "postgresql": query.where(day == sa.any_(sa.bindparam("days", type_=sa.ARRAY(sa.Date)))),
+        "sqlite": query.where(day.in_(sa.bindparam("days", expanding=True))),
+    }
+
+
 metadata = sa.MetaData(
     naming_convention={
         "ix": "ix_%(table_name)s_%(column_0_N_name)s",

@@ -1,6 +1,7 @@
 """Importing MSNoise's stacks. Those in data/ were written by MSNoise 1.6.5 from simulated waveforms."""
 
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,17 @@ def test_an_overlap_joins_with_no_step(tmp_path, dvv, import_first):
     assert curve(config) == pytest.approx(TRUTH, abs=0.03)
     assert curve(config, "network") == pytest.approx(TRUTH, abs=0.03)
     assert not any(row["flag"] for row in rows(config))
+
+
+def test_days_past_the_overlap_are_added_as_one_batch_adds_them(tmp_path):
+    batch, daily = (sites.write_settings(tmp_path / name, stations=BLANK) for name in "ab")
+    for config, stops in ((batch, [1, 10]), (daily, [1, 8, 10])):
+        run_import(config, project(tmp_path, range(3)))
+        for first, stop in pairwise(stops):
+            own_days(config, first, stop)
+    for series in (PAIR, "network"):
+        found = [[(row["dvv_percent"], row["error_percent"]) for row in rows(one, series)] for one in (batch, daily)]
+        assert found[0] == found[1] and len(found[0]) == 10
 
 
 def test_a_reference_in_our_own_days_moves_the_imported_ones(tmp_path):

@@ -49,11 +49,13 @@ def _update_band(
         return False
     since = min([_first_change(connection, revisions, seen["revisions"]), *due[:1]])
     mapper = Mapper(connection, settings, band, since=since)
-    if date.min < since <= mapper.baseline[1]:  # all its days may be due
-        mapper, since = Mapper(connection, settings, band), date.min
+    changed = _changed_days(mapper, seen["revisions"])
+    if changed and min(changed) < since:  # a series' baseline has changed, and so all its days
+        mapper = Mapper(connection, settings, band, since=(since := min(changed)))
+        changed = _changed_days(mapper, seen["revisions"])
     with database.write() as writer:
         save_recipe(writer, recipe)
-        progress.mark_days_due(writer, recipe.key, _changed_days(mapper, seen["revisions"]), DUE)
+        progress.mark_days_due(writer, recipe.key, changed, DUE)
         runtime.write_note(writer, f"map {recipe.key}", {"layout": layout.key, "revisions": revisions})
         due = [day for day in progress.days_due(writer, recipe.key, DUE)[::-1] if day >= since]
     for day in track(due[:most_days], f"Maps at {band} Hz"):

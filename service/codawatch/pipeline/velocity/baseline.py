@@ -27,7 +27,9 @@ def baseline_of(measuring: Measuring, known: list[tuple[date, float]]) -> tuple[
         return None, np.zeros(0, int)
     days, dvv = np.array(inside)[stacked_days(np.ones(len(inside), bool))].T
     members = np.flatnonzero(np.isin(measuring.history.days, days))
-    return Baseline.of(measuring.stacks(members), dvv, measuring.coda), members
+    if (key := days.tobytes() + dvv.tobytes()) not in measuring.baselines:
+        measuring.baselines[key] = Baseline.of(measuring.stacks(members), dvv, measuring.coda)
+    return measuring.baselines[key], members
 
 
 def baseline_period(options: Dvv) -> tuple[date, date]:

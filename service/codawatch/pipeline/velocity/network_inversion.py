@@ -39,13 +39,6 @@ class Joint:
     blocks: Blocks | None = None
 
 
-def invert_jointly(
-    connection: Connection, settings: Settings, line: Line, members: list[Line], combined: list[Value]
-) -> tuple[list[Value], float | None, float]:
-    found = joint_curve(connection, settings, line, members, combined)
-    return found.values, found.misfit_percent, found.shift_percent
-
-
 def joint_curve(
     connection: Connection, settings: Settings, line: Line, members: list[Line], combined: list[Value]
 ) -> Joint:

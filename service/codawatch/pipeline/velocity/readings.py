@@ -10,6 +10,7 @@ from codawatch.config.methods import Dvv
 from codawatch.errors import NoDataError
 from codawatch.results.correlation.history import History
 from codawatch.science.arrays import Floats, Integers
+from codawatch.science.velocity.baseline import Baseline
 from codawatch.science.velocity.cleaning import steep_if_leaking, without_lines
 from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.denoise import PAST_DAYS, svd_wiener
@@ -22,6 +23,7 @@ from codawatch.store.velocity.settled import Blocks
 from codawatch.store.velocity.values import Value
 
 DIGITS = 5
+_KEPT_STACKS = 128
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Measuring:
         self.notes: dict[int, str] = {}  # what denoising did to the day at each position
         self.with_line: set[int] = set()
         self._without_line: set[int] = set()
+        self.baselines: dict[bytes, Baseline] = {}  # by its days and their dv/v
+        self._latest: dict[int, Floats] = {}
 
     def due(self, since_revision: int, was_open: date | None) -> Integers:
         """The positions whose correlation, as it is measured, has changed."""
@@ -83,6 +87,14 @@ class Measuring:
         return spread[spread < len(self.history)]
 
     def stacks(self, positions: Integers) -> Floats:
+        """The latest are kept, since doublets, baseline and open day ask for many of the same."""
+        if missing := [position for position in positions.tolist() if position not in self._latest]:
+            self._latest |= zip(missing, self._made(np.array(missing)), strict=True)
+        found = np.array([self._latest[position] for position in positions.tolist()])
+        self._latest = dict(list(self._latest.items())[-_KEPT_STACKS:])
+        return found
+
+    def _made(self, positions: Integers) -> Floats:
         if self.options.denoise == "none":
             return self.history.stacks(positions, self._cleaned)
         pasts = [np.arange(max(position - PAST_DAYS + 1, 0), position + 1) for position in positions]

@@ -13,7 +13,7 @@ from codawatch.science.velocity.settling import BLOCK_DAYS
 from codawatch.store import runtime
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
-from codawatch.store.velocity import lines, seasons, values
+from codawatch.store.velocity import lines, seasons, summaries, values
 from codawatch.store.velocity.lines import Line
 
 _NOTE = "season fits"
@@ -37,7 +37,7 @@ def update_seasons(database: Database, settings: Settings) -> None:
         if was is not None and not any(marks.values()):
             return
         every, was = combined + lines.series_lines(connection, recipes), was or {}
-        spans = values.day_spans(connection, [line.id for line in every])
+        spans = summaries.day_spans(connection, [line.id for line in every])
         open_day = progress.open_day(connection, recipes.hourly.key)
         ends = {str(line.id): _last_fitted(line, spans.get(line.id), open_day, settings) for line in every}
         revised = {line.band: date.max for line in combined}

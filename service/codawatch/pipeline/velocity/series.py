@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import partial
-from itertools import groupby
+from itertools import accumulate, groupby
 
 from sqlalchemy import Connection
 
@@ -27,8 +27,9 @@ from codawatch.store.velocity import doublets, lines, recent, settled, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index
 
-# Series share a transaction up to about this many days between them, which bounds its memory and its time.
+# Series are measured together up to about this many days between them, which bounds the memory that it takes.
 _DAYS_A_BATCH = 4000
+_ROWS_A_STEP = 1500
 _SERIES_A_BATCH = 40
 _ANCHORED_A_BATCH = 160
 _ROUNDS = 5
@@ -49,7 +50,7 @@ def update_series(
         for batch, outcomes in survey.anchored():
             is_stored &= _save_batch(database, batch, outcomes, anchors, only_open_day=True)
         for outcomes in pool.map(work, survey.batches(track, sent)):
-            is_stored &= _save_batch(database, sent.popleft(), outcomes, anchors)
+            is_stored &= _save_in_steps(database, sent.popleft(), outcomes, anchors)
         if is_stored:
             return
 
@@ -57,7 +58,7 @@ def update_series(
 def measure_a_batch(database: Database, settings: Settings, wanted: Callable[[Due], bool], anchors: Anchors) -> bool:
     """Of the series that are due and `wanted`. Returns whether there was any."""
     for batch in _Survey(database, settings, False, anchors, wanted).batches(untracked, deque()):
-        _save_batch(database, batch, measure(database, batch), anchors)
+        _save_in_steps(database, batch, measure(database, batch), anchors)
         return True
     return False
 
@@ -152,6 +153,17 @@ def _add_lines(connection: Connection, recipes: Recipes, series: list[StoredSeri
     for (band, components, imported), members in alike.items():
         recipe = (recipes.imported_velocity if imported else recipes.velocity)[band, components]
         lines.add_series_lines(connection, recipe, members)
+
+
+def _save_in_steps(database: Database, batch: Batch, outcomes: list[Outcome], anchors: Anchors) -> bool:
+    """A batch's size is a guess from one series. What it has brought decides how many share the write lock."""
+    rows = accumulate(len(one.update.values) + len(one.update.doublets) for one in outcomes)
+    is_stored = True
+    for _, step in groupby(enumerate(rows), lambda both: both[1] // _ROWS_A_STEP):
+        places = [place for place, _ in step]
+        some = replace(batch, members=[batch.members[place] for place in places])
+        is_stored &= _save_batch(database, some, [outcomes[place] for place in places], anchors)
+    return is_stored
 
 
 def _save_batch(

@@ -8,14 +8,14 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from codawatch.store.columns import on_days
 from codawatch.store.packing import pack_floats, unpack_floats
 from codawatch.store.velocity.tables import doublets
 
 _OF_LINE = doublets.c.line_id == sa.bindparam("key")
 _ROWS = sa.select(*list(doublets.c)[1:]).where(_OF_LINE).order_by(doublets.c.day)
-_ON_DAYS = doublets.c.day.in_(sa.bindparam("days", expanding=True))
-_SOME_ROWS = _ROWS.where(_ON_DAYS)
-_WINDOWS = sa.select(doublets.c.day, doublets.c.coda, doublets.c.level).where(_OF_LINE, _ON_DAYS)
+_SOME_ROWS = on_days(_ROWS, doublets.c.day)
+_WINDOWS = on_days(sa.select(doublets.c.day, doublets.c.coda, doublets.c.level).where(_OF_LINE), doublets.c.day)
 _DAYS = sa.select(doublets.c.day).where(_OF_LINE, doublets.c.day > sa.bindparam("after")).order_by(doublets.c.day)
 _DROP = doublets.delete().where(_OF_LINE, doublets.c.day >= sa.bindparam("first"))
 
@@ -38,13 +38,14 @@ def read_windows(
     connection: sa.Connection, line_id: int, days: Sequence[date]
 ) -> dict[date, tuple[NDArray[np.floating], float]]:
     """The window and the level of each day."""
-    rows = connection.execute(_WINDOWS, {"key": line_id, "days": days}).all()
+    rows = connection.execute(_WINDOWS[connection.dialect.name], {"key": line_id, "days": days}).all()
     windows = unpack_floats([row[1] for row in rows], "<f2")
     return {day: (window, level or 0.0) for (day, _, level), window in zip(rows, windows, strict=True)}
 
 
 def read_rows(connection: sa.Connection, line_id: int, days: Sequence[date] | None = None) -> dict[date, StoredRow]:
-    rows = connection.execute(_ROWS if days is None else _SOME_ROWS, {"key": line_id, "days": days}).all()
+    query = _ROWS if days is None else _SOME_ROWS[connection.dialect.name]
+    rows = connection.execute(query, {"key": line_id, "days": days}).all()
     windows = unpack_floats([row[1] for row in rows], "<f2")
     changes, ccs = unpack_floats([row[2] for row in rows], "<f4"), unpack_floats([row[3] for row in rows], "<f2")
     return {

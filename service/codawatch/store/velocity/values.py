@@ -9,7 +9,8 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.velocity.tables import dvv, lines, network_offsets
+from codawatch.store.velocity.summaries import day_spans
+from codawatch.store.velocity.tables import dvv, network_offsets
 
 
 class Value(NamedTuple):
@@ -64,13 +65,6 @@ _COLUMNS = [dvv.c[name] for name in Value._fields]
 _WITHIN = (dvv.c.line_id == sa.bindparam("key"), dvv.c.day.between(sa.bindparam("first"), sa.bindparam("last")))
 _VALUES = sa.select(*_COLUMNS).where(*_WITHIN).order_by(dvv.c.day)
 _FLAGS = sa.select(dvv.c.day, dvv.c.flag).where(*_WITHIN, dvv.c.flag.is_not(None))
-_SPANS = sa.select(
-    lines.c.id,
-    *(
-        sa.select(dvv.c.day).where(dvv.c.line_id == lines.c.id).order_by(order).limit(1).scalar_subquery()
-        for order in (dvv.c.day.asc(), dvv.c.day.desc())
-    ),
-).where(lines.c.id.in_(sa.bindparam("keys", expanding=True)))
 _KEPT_AS_FIRST = ("dvv_percent", "error_percent", "cc", "baseline_cc", "offset_error_percent")
 _MEASURED = [
     sa.select(*(dvv.c[prefix + name if name in _KEPT_AS_FIRST else name] for name in Measured._fields))
@@ -160,12 +154,6 @@ def day_span(connection: sa.Connection, line_id: int) -> tuple[date, date] | Non
     return day_spans(connection, [line_id]).get(line_id)
 
 
-def day_spans(connection: sa.Connection, line_ids: Sequence[int]) -> dict[int, tuple[date, date]]:
-    """The first and the last day of each line that has values."""
-    rows = connection.execute(_SPANS, {"keys": list(line_ids)})
-    return {key: (first, last) for key, first, last in rows if first is not None}
-
-
 def latest_value(connection: sa.Connection, line_id: int) -> Value | None:
     query = sa.select(*_COLUMNS).where(dvv.c.line_id == line_id).order_by(dvv.c.day.desc()).limit(1)
     row = connection.execute(query).first()
@@ -214,12 +202,3 @@ def dvv_history(
     )
     query = sa.select(dvv.c.day, dvv.c.dvv_percent).where(*known).order_by(dvv.c.day).limit(most)
     return [(day, value) for day, value in connection.execute(query).all()]
-
-
-def closed_summary(connection: sa.Connection, line_id: int) -> tuple[int, float]:
-    """Two numbers that change when a closed day is added or revised."""
-    query = sa.select(sa.func.count(), sa.func.sum(dvv.c.dvv_percent)).where(
-        dvv.c.line_id == line_id, ~dvv.c.provisional
-    )
-    count, total = connection.execute(query).one()
-    return count, round(total or 0, 7)
