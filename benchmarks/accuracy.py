@@ -4,10 +4,11 @@ name some of the `PARTS` below to print only those.
 
 import sys
 
-from benchmarks.velocity import changes, days, decade, kilauea, klyuchevskoy, piton, robustness
+from benchmarks.velocity import changes, days, decade, kilauea, klyuchevskoy, piton, robustness, settling
 
 PARTS = {
-    part.__name__.rpartition(".")[2]: part for part in (kilauea, piton, days, changes, klyuchevskoy, robustness, decade)
+    part.__name__.rpartition(".")[2]: part
+    for part in (kilauea, piton, days, changes, klyuchevskoy, robustness, settling, decade)
 }
 
 if __name__ == "__main__":
