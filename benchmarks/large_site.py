@@ -27,6 +27,7 @@ from codawatch.pipeline.amplitudes.daily import summarize_days
 from codawatch.pipeline.correlation.stacking import register_series
 from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.maps.daily import update_maps
+from codawatch.results.earthquakes.summaries import summarise
 from codawatch.results.maps.mapper import DUE
 from codawatch.results.maps.shown import largest_drop
 from codawatch.science.noise.normalize import Processing
@@ -95,6 +96,7 @@ def fill(folder, count=3653):
         _waveforms(database, settings, volcano, days, random)
         _rsam(database, settings, volcano, days, random)
         _maps(database, settings, days)
+        summarise(database, settings)
         with database.write() as connection:
             shown.mark_in_force(connection, recipes_of(settings))
             judge_days(

@@ -79,8 +79,9 @@ function drawMap(figure, found, status, stations, outlines, { layer = "values", 
 }
 
 function certainty(found) {
-  if (found.earlier_defaults) return "This map is of an earlier release's defaults, and names no place.";
-  if (found.peak) return "Nine times in ten, the true place is inside the dashed circle.";
+  const earlier = found.earlier_defaults ? " This map is of an earlier release's defaults." : "";
+  if (found.peak) return `Nine times in ten, the true place is inside the dashed circle.${earlier}`;
+  if (earlier) return earlier;
   return "Any change is widespread, or too weak for these stations to place.";
 }
 
@@ -105,7 +106,7 @@ export function mapView(label = "Map") {
     const grid = async () => ({ found: await get("map/grid", { ...query, date: options.exact ? query.date : await storedDay(query) }) });
     const [{ found = null, problem }, stations, lines] = await Promise.all([grid().catch((error) => ({ problem: error.message })), get("stations"), outlines]);
     if (turn !== asked) return null;
-    fill(caption, found ? [h("strong", {}, found.place ? sentence(found.place) : "No place stands out."), ` ${certainty(found)}`] : sentence(problem));
+    fill(caption, found ? [h("strong", {}, found.place ? sentence(found.place) : found.earlier_defaults ? "No place is named." : "No place stands out."), ` ${certainty(found)}`] : sentence(problem));
     const hatched = (options.layer ?? "values") === "values" ? "Hatched cells are within twice their error of zero. " : "";
     fill(key, found && `${days(found.period)} against ${days(found.baseline)}, from ${found.series_count} series. ${hatched}Grey is unresolved.`);
     await drawMap(figure, found, status, positioned(stations), lines, options);

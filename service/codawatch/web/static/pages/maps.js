@@ -14,12 +14,12 @@ const QUAKES = [["7", "Of that week"], ["1", "Of that day"], ["30", "Of 30 days"
 const picked = (key, options) => options.find(([value]) => value === param(key))?.[0] ?? options[0][0];
 
 // Here the cells matter most, and a swarm tends to lie just where they change.
-const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.marker.size.map((size) => 0.6 * size), opacity: 0.7 } });
+const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.marker.size.map((size) => 0.7 * size) } });
 
 function drawDepths(figure, note, found, band) {
   const chosen = found.bands.find((one) => one.band === band);
   fill(note, chosen && `Half of the sensitivity at ${hertz(band)} lies between ${chosen.quartiles_km[0]} and ${chosen.quartiles_km[2]} km, by your layered model. `,
-    !found.bands.length && "Lower bands look deeper, so a change that only the highest band sees is shallow.");
+    !found.bands.length && "Depths come from a model of layers, for which the columns top_km and vs_km_s suffice. Even without it, lower bands look deeper: a change that only the highest band sees is shallow.");
   if (!found.bands.length) return blank(figure, sentence(found.problem));
   const traces = found.bands.map((one, index) => ({ name: hertz(one.band), x: one.sensitivity_per_km.map((value) => value / Math.max(...one.sensitivity_per_km)),
     y: one.depth_km, mode: "lines", line: { color: COLOURS[index % COLOURS.length], width: one.band === band ? 3.5 : 1.5 } }));
@@ -45,9 +45,9 @@ export function maps(root, first) {
   // Over years, a pixel of the slider is several days.
   const day = h("input", { id: "mapped", type: "date", "aria-label": "Date (UTC)", onchange: () => day.value >= dates[0] && goTo(dates.findLastIndex((one) => one <= day.value)) });
   const when = h("div.when", { hidden: true }, day, slider);
-  const compare = h("details", { open: ["to", "baseline_from", "baseline_to"].some(param) }, h("summary", {}, "Compare two periods"),
-    h("div.row.fields", {}, date("Stack from the day above to", "to"), date("Against, from", "baseline_from"), date("Against, to", "baseline_to")));
-  const controls = h("div.row.fields.halves", {}, pick("Band", "band", bands, band), pick("Quantity", "quantity", QUANTITIES, quantity), quantity === "dvv" && pick("Method", "method", METHODS, method), pick("Show", "layer", LAYERS, layer),
+  const compare = h("details", { open: ["method", "to", "baseline_from", "baseline_to"].some(param) }, h("summary", {}, "Compare two periods, or methods"),
+    h("div.row.fields", {}, quantity === "dvv" && pick("Method", "method", METHODS, method), date("Stack from the day above to", "to"), date("Against, from", "baseline_from"), date("Against, to", "baseline_to")));
+  const controls = h("div.row.fields.halves", {}, pick("Band", "band", bands, band), pick("Quantity", "quantity", QUANTITIES, quantity), pick("Show", "layer", LAYERS, layer),
     first.latitude != null && pick("Earthquakes", "quakes", QUAKES, quakeDays));
   fill(root, h("div.beside", {}, card("Map", null, controls, when, map.element, compare, links),
     h("div.stack", {}, card("Depth", null, depths, depthNote), card("dv/v by azimuth", null, azimuths))));

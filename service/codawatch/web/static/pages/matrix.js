@@ -6,13 +6,15 @@ import { changeInWords, hasMoved, stationChanges } from "./pairs.js";
 
 const LIMITS_PERCENT = [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 20];
 const KINDS = [["drop", "Beyond 3 errors"], ["steady", "Within them"], ["stale", "Stale"], ["no_data", "No data"]];
+// With no more stations, a cell has room for its number even on a phone.
+const MOST_NUMBERED = 8;
 const HINT = "Choose a cell to draw its curves, or a name to list its pairs. The diagonal holds single stations.";
 
 // Where the colours end. One wild series must not bleach the rest, nor a quiet day look as alarming as a bad one.
 function limit(rows) {
-  const at = (share, values) => values.toSorted((a, b) => a - b)[Math.floor(share * values.length)] ?? 0;
+  const at = (share, values) => values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1))] ?? 0;
   const known = rows.filter((row) => row.change_percent != null && row.state !== "stale");
-  const needed = Math.max(at(0.97, known.map((row) => Math.abs(row.change_percent))), 6 * at(0.5, known.map((row) => row.error_percent ?? 0)));
+  const needed = Math.max(at(0.95, known.map((row) => Math.abs(row.change_percent))), 6 * at(0.5, known.map((row) => row.error_percent ?? 0)));
   return LIMITS_PERCENT.find((percent) => percent >= needed) ?? LIMITS_PERCENT.at(-1);
 }
 
@@ -44,7 +46,7 @@ function summary(rows, names) {
     return own.filter((row) => row.state === leading).length >= Math.max(own.length / 3, 2);
   };
   const most = [...stationChanges(rows)].filter(([id]) => agrees(id)).sort((a, b) => sign * (b[1] - a[1])).slice(0, 3);
-  const moved = count("drop") + count("rise") ? `Of ${current} series, ${count("drop")} dropped and ${count("rise")} rose.` : current ? `None of ${current} series has moved beyond its error.` : "No series has a current change.";
+  const moved = count("drop") + count("rise") ? `Of ${current} series, ${count("drop") || "none"} dropped and ${count("rise") || "none"} rose.` : current ? `None of ${current} series has moved beyond its error.` : "No series has a current change.";
   return [h("strong", {}, moved), most.length > 0 && ` Most at ${most.map(([id, value]) => `${names.get(id)} (${signed(value)} %)`).join(", ")}.`, lacking && ` Besides, ${lacking}.`];
 }
 
@@ -98,7 +100,9 @@ export function matrix(ontoggle, onstation) {
       if (!key) return h("td", { id, tabindex: -1, "aria-label": `${pair({ station_a: a, station_b: b })}: no such series` });
       const [first] = pairs.get(key);
       const words = `${pair(first)}: ${pairs.get(key).map((row) => `${row.components} ${changeInWords(row)}`).join("; ")}`;
-      return h(a === b ? "td.single" : "td", { id, tabindex: -1, "aria-label": words, "data-pair": key, "data-state": first.state, style: `--shade: ${colour((first.change_percent ?? 0) / percent)}` });
+      const share = (first.change_percent ?? 0) / percent;
+      const number = ids.length <= MOST_NUMBERED && (hasMoved(first) || first.state === "steady") && h(hasMoved(first) && Math.abs(share) > 0.65 ? "span.deep" : "span", {}, signed(first.change_percent));
+      return h(a === b ? "td.single" : "td", { id, tabindex: -1, "aria-label": words, "data-pair": key, "data-state": first.state, style: `--shade: ${colour(share)}` }, number);
     };
     const header = (id, scope, more) => h("th", { scope, title: station(id), "data-station": id, ...more }, h("span", {}, names.get(id)));
     grid.style.cssText = `--count: ${ids.length}; --letters: ${Math.max(...[...names.values()].map((name) => name.length))}`;

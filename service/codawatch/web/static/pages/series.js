@@ -83,7 +83,14 @@ export function series(root, first) {
   let all = [], pairs, picked, components, from, asked = 0;
 
   // A new choice of pairs leaves the matrix in place, and the keyboard with it.
-  const choose = (keys) => (change({ pair: (picked = keys) }, { quietly: true }), showCurves().catch((error) => Object.assign(fault, { hidden: false, textContent: sentence(error.message) })));
+  function choose(keys) {
+    // A pair with none of the ticked components brings its own, or choosing it would draw nothing.
+    const brought = keys.filter((key) => !picked.includes(key)).flatMap((key) => pairs.get(key) ?? []).map((row) => row.components);
+    if (brought.some((kind) => !components.includes(kind))) return change({ pair: keys, components: [...new Set([...components, ...brought])] });
+    change({ pair: (picked = keys) }, { quietly: true });
+    showCurves().catch((error) => Object.assign(fault, { hidden: false, textContent: sentence(error.message) }));
+  }
+
   const toggle = (key) => choose(picked.includes(key) ? picked.filter((other) => other !== key) : [...picked, key]);
   const search = pairSearch(choose);
   const grid = matrix(toggle, (id) => search.seek(id));
@@ -121,7 +128,8 @@ export function series(root, first) {
     if (!overlay.isConnected) fill(root, content);
     const kinds = [...new Set(all.map((row) => row.components))];
     components = chosen("components", kinds);
-    pairs = byPair(byBand[0].filter((row) => components.includes(row.components)));
+    const ticked = new Set(byBand[0].filter((row) => components.includes(row.components)).map(pairKey));
+    pairs = byPair(byBand[0].filter((row) => components.includes(row.components) || !ticked.has(pairKey(row))));
     // Until the reader chooses: the pair with the clearest change, or else the first.
     const between = (rows) => rows.filter((row) => row.station_a !== row.station_b);
     const usual = between([...pairs.values()].flat()).find(hasMoved) ?? between(all).find((row) => row.date >= from) ?? all[0];

@@ -33,8 +33,8 @@ async function clockPanels({ alert }, within) {
 async function seismicPanels({ alert, date, waveforms }, within) {
   const channelOf = (rows) => [rows.find((row) => row.channel === waveforms?.channel), rows.find((row) => stationOf(row.channel) === stationOf(waveforms?.channel ?? "")), rows[0]].find(Boolean)?.channel;
   const near = { from: daysAfter(date, -2), to: date };
-  const [loud, searched, agreed, days, quakes] = await Promise.all([get("rsam/daily", near), get("events/daily", near), get("network-events/daily", within), ifAny("earthquakes/daily", within), located(within)]);
-  const [channel, counted] = [channelOf(loud), channelOf(searched)];
+  const [known, agreed, days, quakes] = await Promise.all([get("seismicity/channels", near), get("network-events/daily", within), ifAny("earthquakes/daily", within), located(within)]);
+  const [channel, counted] = ["rsam", "searched"].map((has) => channelOf(known.filter((row) => row[has])));
   const byClass = named(classPanels(agreed), "Earthquakes").filter(hasData);
   const own = { event_rate: "Triggers", repeater_share: "Repeating", new_families: "New families", technical: "Triggers" }[alert.metric];
   const [rsam, counts] = await Promise.all([channel ? get("rsam", { ...within, channel, max_points: POINTS }) : [], counted && (own || !byClass.length) ? get("events/daily", { ...within, channel: counted }) : []]);
