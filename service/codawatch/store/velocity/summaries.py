@@ -1,4 +1,4 @@
-"""Many lines at once, each question in one statement: thirty stations have thousands of lines."""
+"""Many lines at once, in a few statements: thirty stations have thousands of lines."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -8,6 +8,9 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from codawatch.store.velocity.tables import dvv, lines
+
+# Rows lie on disk day by day. The pages of a year of one line would push the next line's out of SQLite's cache.
+_DAYS_AT_ONCE = 92
 
 
 class Point(NamedTuple):
@@ -34,9 +37,15 @@ def qualities(
     connection: sa.Connection, line_ids: Collection[int], first: date, last: date
 ) -> dict[int, tuple[int, float | None]]:
     """The days that have dv/v, and the mean CC, of each line that has any day in the period."""
-    query = sa.select(dvv.c.line_id, sa.func.count(dvv.c.dvv_percent), sa.func.avg(dvv.c.cc)).group_by(dvv.c.line_id)
-    rows = connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last)))
-    return {key: (days, mean_cc) for key, days, mean_cc in rows}
+    counts = sa.func.count(dvv.c.dvv_percent), sa.func.count(dvv.c.cc), sa.func.sum(dvv.c.cc)
+    query = sa.select(dvv.c.line_id, *counts).where(dvv.c.line_id.in_(line_ids)).group_by(dvv.c.line_id)
+    sums: dict[int, tuple[int, int, float]] = {}
+    for start in range(first.toordinal(), last.toordinal() + 1, _DAYS_AT_ONCE):
+        span = date.fromordinal(start), date.fromordinal(min(start + _DAYS_AT_ONCE - 1, last.toordinal()))
+        for key, days, ccs, total in connection.execute(query.where(dvv.c.day.between(*span))).all():
+            before = sums.get(key, (0, 0, 0.0))
+            sums[key] = before[0] + days, before[1] + ccs, before[2] + (total or 0)
+    return {key: (days, total / ccs if ccs else None) for key, (days, ccs, total) in sums.items()}
 
 
 def last_measured_days(connection: sa.Connection, line_ids: Collection[int], until: date) -> dict[int, date]:

@@ -23,7 +23,7 @@ SeriesId = Annotated[str, Query(max_length=200)]
 
 
 @router.get("/series", response_model=list[SeriesRow], responses=CSV_TOO)
-def series(context: Context, columns: Text = None, kind: Format = "json") -> Response:
+def series(context: Context, kind: Format = "json", columns: Text = None) -> Response:
     """Every pair or single station, component pair and band."""
     with context.database.read() as connection:
         return table(SeriesRow, series_rows(connection, context.settings), kind, columns)

@@ -47,8 +47,9 @@ export function ticks(legend, options, chosen, onchange) {
   return h("fieldset", {}, h("legend", {}, legend), h("div.row", {}, boxes));
 }
 
-export function table(label, headers, rows) {
+// On a phone, a row of a `wrapping` table becomes a paragraph of labelled values.
+export function table(label, headers, rows, { wrapping = false } = {}) {
   const head = h("thead", {}, h("tr", {}, headers.map((text) => h("th", { scope: "col" }, text))));
-  const body = h("tbody", {}, rows.map((cells) => h("tr", {}, cells.map((cell) => h("td", {}, cell)))));
-  return h("div.scroll", { tabindex: 0, role: "region", "aria-label": label }, h("table", {}, head, body));
+  const body = h("tbody", {}, rows.map((cells) => h("tr", {}, cells.map((cell, index) => h("td", { "data-label": wrapping && headers[index] }, cell)))));
+  return h("div.scroll", { tabindex: 0, role: "region", "aria-label": label }, h(wrapping ? "table.wrapping" : "table", {}, head, body));
 }

@@ -35,11 +35,15 @@ function drawAll([lapse, stacked, drops], found) {
   const detection = bands.map((one, index) => trace(index, one.by_stack.map((row) => row.stack_days), one.by_stack.map((row) => row.drop_percent),
     { marker: { size: 8, symbol: one.by_stack.map((row) => (row.extrapolated ? "circle-open" : "circle")) } }));
   const target = { x: [1, 10], y: [found.target_percent, found.target_percent], name: "Target", mode: "lines", line: { color: theme("muted"), dash: "dot" } };
+  // From a tick to a tick, or a narrow range would have only one.
+  const sizes = [...detection, target].flatMap(({ y }) => y).filter(Boolean);
+  const ends = [STEPS.findLast((step) => step < Math.min(...sizes)) ?? Math.min(...sizes), STEPS.find((step) => step > Math.max(...sizes)) ?? Math.max(...sizes)];
+  const range = ends.map((end, index) => Math.log10(end) + (index ? 0.02 : -0.02));
   const cc = { title: "CC of two stacks", range: [-0.2, 1.03] };
   return Promise.all([
     draw(lapse, coherence, { showlegend: true, xaxis: logAxis("Lapse time (s)", STEPS), yaxis: cc }),
     draw(stacked, bands.map((one, index) => trace(index, one.convergence.hours, one.convergence.cc)), { showlegend: true, xaxis: logAxis("Time stacked (h)", [1, 2, 3, 6, 12, 24, 48, 120, 240]), yaxis: cc }),
-    draw(drops, [...detection, target], { showlegend: true, xaxis: logAxis("Time stacked (days)", [1, 2, 3, 5, 7, 10]), yaxis: logAxis("Smallest drop (%)", STEPS) }),
+    draw(drops, [...detection, target], { showlegend: true, xaxis: logAxis("Time stacked (days)", [1, 2, 3, 5, 7, 10]), yaxis: { ...logAxis("Smallest drop (%)", STEPS), range } }),
   ]);
 }
 

@@ -50,8 +50,8 @@ export function alerts(root, first) {
     const quiet = silences.map((one) => [one.rule ?? "every rule", one.subject, moment(one.ends_at), one.author, end(one), one.reason]);
     fill(silenced, quiet.length > 0 && table("Silences", ["Rule", "Only", "Until", "By", "", "Reason"], quiet));
     const past = episodes.map((one) => [badge(one), h("a", { href: alertAddress(one) }, one.rule), one.state, one.start, one.end, one.text ? reading(one) : one.diagnosis]);
-    fill(history, past.length ? table("History", ["Level", "Rule", "State", "From", "To", "Diagnosis"], past) : empty("No rule has fired yet."));
-    fill(log, actions.length ? table("Log", ["When", "Who", "Did", "What"], actions.map((one) => [moment(one.time), one.who, one.action, one.detail])) : empty("Nobody has acted yet."));
+    fill(history, past.length ? table("History", ["Level", "Rule", "State", "From", "To", "Diagnosis"], past, { wrapping: true }) : empty("No rule has fired yet."));
+    fill(log, actions.length ? table("Log", ["When", "Who", "Did", "What"], actions.map((one) => [moment(one.time), one.who, one.action, one.detail]), { wrapping: true }) : empty("Nobody has acted yet."));
   }
 
   const reload = () => load().then(() => dispatchEvent(new Event("refresh")));

@@ -47,7 +47,7 @@ function summary(rows, names) {
   };
   const most = [...stationChanges(rows)].filter(([id]) => agrees(id)).sort((a, b) => sign * (b[1] - a[1])).slice(0, 3);
   const moved = count("drop") + count("rise") ? `Of ${current} series, ${count("drop") || "none"} dropped and ${count("rise") || "none"} rose.` : current ? `None of ${current} series has moved beyond its error.` : "No series has a current change.";
-  return [h("strong", {}, moved), most.length > 0 && ` Most at ${most.map(([id, value]) => `${names.get(id)} (${signed(value)} %)`).join(", ")}.`, lacking && ` Besides, ${lacking}.`];
+  return [h("strong", {}, moved), most.length > 0 && ` Most at ${most.map(([id, value]) => `${names.get(id)}\u00a0(${signed(value)}\u00a0%)`).join(", ")}.`, lacking && ` Besides, ${lacking}.`];
 }
 
 function legendOf(percent) {

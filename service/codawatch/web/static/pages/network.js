@@ -50,7 +50,7 @@ function skippedHours(found) {
     [channel, ...others.map((one) => one.channel.split(".").at(-1))].join(", "), hours.length,
     h("a", { href: hourAddress(found, hours.at(-1), channel) }, moment(found.hours[hours.at(-1)])), found.reasons[reason]]);
   if (!rows.length) return h("p.muted", {}, "Nothing was skipped.");
-  return [table("Skipped hours", ["Channels", "Hours", "Latest", "Reason"], rows), alike.length > rows.length && h("p.small.muted", {}, `The ${rows.length} longest of ${alike.length}.`)];
+  return [table("Skipped hours", ["Channels", "Hours", "Latest", "Reason"], rows, { wrapping: true }), alike.length > rows.length && h("p.small.muted", {}, `The ${rows.length} longest of ${alike.length}.`)];
 }
 
 // In a large network a row is a station, and shows in each hour its worst channel. One that is empty throughout
@@ -91,7 +91,7 @@ function grades(all, status) {
   const rows = worstFirst.slice(0, MOST_ROWS).map((row) => [row.grade, link(row), hertz(row.band), `${fixed(100 * row.continuity, 0)} %`, fixed(row.mean_cc), row.problem]);
   const counts = [..."ABC"].map((grade) => `${all.filter((row) => row.grade === grade).length} ${grade}`).join(", ");
   const lead = h("p.muted", {}, `${counts}, over the last year; the worst ${all.length > rows.length ? rows.length : "first"}. `, h("a", { href: address("series", { format: "csv" }), download: "series.csv" }, "CSV"));
-  return all.length ? [lead, table("Grades", ["Grade", "Series", "Band", "Days with dv/v", "Mean CC", "Problem"], rows)] : empty(awaited(status));
+  return all.length ? [lead, table("Grades", ["Grade", "Series", "Band", "Days with dv/v", "Mean CC", "Problem"], rows, { wrapping: true })] : empty(awaited(status));
 }
 
 export function network(root) {
@@ -105,7 +105,7 @@ export function network(root) {
 
   return async (status, changed) => {
     const servers = status.servers.map((one) => [one.address, one.connected ? "connected" : h("span.past", {}, "▲ down"), one.packets.toLocaleString("en"), [...new Set([one.error, ...one.problems.map((problem) => problem.text)])].filter(Boolean).join("; ")]);
-    fill(links, servers.length ? table("Servers", ["Server", "Link", "Packets", "Problem"], servers) : empty("No SeedLink server is set."));
+    fill(links, servers.length ? table("Servers", ["Server", "Link", "Packets", "Problem"], servers, { wrapping: true }) : empty("No SeedLink server is set."));
     if (!changed) return;
     const from = daysAfter((status.last_hour ?? status.time).slice(0, 10), 1 - days);
     // Grades take a year of every series, and hardly move within a day.

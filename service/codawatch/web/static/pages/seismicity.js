@@ -3,7 +3,7 @@ import { address, get } from "../api.js";
 import { blank, chart, colourBar, draw, drawStacked, linkPoints, theme } from "../charts.js";
 import { card, choice, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, spanChoice } from "../state.js";
-import { awaited, bandAndDepth } from "../words.js";
+import { awaited, bandAndDepth, daysAfter } from "../words.js";
 import { tokenField } from "./alerts.js";
 import { families } from "./families.js";
 import { iso } from "./ink.js";
@@ -106,7 +106,9 @@ export function seismicity(root, first) {
     fill(folds, h("summary", {}, `Panels: ${open.length} shown`, open.length < names.length && `, ${names.length - open.length} folded`, idle.length > 0 && `. Nothing in this period: ${idle.join(", ")}`),
       ticks("Panels with data", names.map((name) => [name, name]), open, (kept) => change({ fold: names.filter((name) => !kept.includes(name)) })));
     const days = [dvv, loud, counts, agreed, located].flatMap((rows) => rows.map((row) => row.date)).sort();
-    const range = days.length ? [days[0], `${days.at(-1)}T23:59`] : undefined;
+    // Over years the newest days are a few pixels, and must not be the frame's edge.
+    const spare = Math.floor((Date.parse(days.at(-1)) - Date.parse(days[0])) / 864e5 / 100);
+    const range = days.length ? [days[0], `${daysAfter(days.at(-1), spare)}T23:59`] : undefined;
     const shapes = range ? episodeShapes(episodes, days.at(-1)).map(halfADayLater) : [];
     await Promise.all([
       panels.length ? drawStacked(figure, panels, { barmode: "stack", shapes, xaxis: { range } }) : blank(figure, names.length ? "All panels are folded." : possible.length ? "Nothing in this period." : awaited(status)),

@@ -41,7 +41,7 @@ function points(trace, start) {
 
 const offset = (time, view) => (Date.parse(time) - view.start) / 1000;
 const gapsOf = (trace, view, top, bottom) => trace.gaps.map((gap) => [offset(gap.start, view), offset(gap.end, view), top, bottom]);
-const absence = (trace, view) => trace.problem ?? (Date.parse(trace.newest) <= view.start ? `no data since ${moment(trace.newest)}` : "no data");
+const absence = (trace, view) => trace.problem ?? (Date.parse(trace.newest) <= view.start ? `no data since ${narrow() ? trace.newest.slice(0, 10) : moment(trace.newest)}` : "no data");
 const momentLine = (view) => (view.time ? [{ type: "line", xref: "x", yref: "paper", x0: (view.time - view.start) / 1000, x1: (view.time - view.start) / 1000, y0: 0, y1: 1, layer: "below", line: { color: theme("muted"), width: 1, dash: "dot" } }] : []);
 
 // `reach` gives the top and the bottom of a mark's trace. Letters are left out where they would crowd.

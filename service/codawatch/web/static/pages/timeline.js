@@ -1,6 +1,6 @@
 // The network's dv/v as a panel, and what is drawn with it on the same time axis.
 import { get } from "../api.js";
-import { COLOURS, DANGER, errorBand, line, marks, plain, ribbon, spans, theme } from "../charts.js";
+import { COLOURS, DANGER, errorBand, line, marks, narrow, plain, ribbon, spans, theme } from "../charts.js";
 import { daysAfter } from "../words.js";
 
 export const POINTS = 800;
@@ -34,7 +34,7 @@ export function flagMarks(rows, more = {}) {
 export function decorrelationPanel(rows) {
   const traces = [
     line(rows, "decorrelation", "Decorrelation", COLOURS[3]),
-    line(rows, "baseline_decorrelation", "Decorrelation from the baseline", COLOURS[2], { dash: "dot" }),
+    line(rows, "baseline_decorrelation", narrow() ? "From baseline" : "Decorrelation from the baseline", COLOURS[2], { dash: "dot" }),
   ];
   return { title: "Decorrelation<br>(1 − CC)", axis: { rangemode: "tozero" }, traces };
 }
