@@ -80,7 +80,7 @@ def acknowledge(page, token, note):
     page.get_by_role("button", name="Acknowledge", exact=True).click()
     expect(page.get_by_text("Enter your token first.")).to_be_visible()
     page.get_by_label("Your token").fill(token)
-    page.get_by_label("Your token").press("Enter")
+    page.get_by_role("button", name="Acknowledge", exact=True).press("Enter")
     expect(page.locator("#standing")).to_contain_text("Acknowledged by demo")
     expect(page.get_by_role("region", name="Log")).to_contain_text(note)
     drawn(page, 4)

@@ -32,7 +32,7 @@ def change(config, work):
 
 
 def judge(connection, settings, days):
-    names = (Channel.parse(f"XX.{name}..HHZ") for name in "ABC")
+    names = (Channel.parse(f"XX.{name}..HHZ") for name in "ABCD")
     index.save_channels(connection, [index.ChannelEntry(one, 0, (HOUR + 999) * times.HOUR_NS, None) for one in names])
     judge_rules(
         connection, settings, Sources(connection, settings, since=days[0]), settings.rules, days, False, lambda *_: None
@@ -125,6 +125,7 @@ def test_a_backfills_ramp_names_the_station_and_the_series_that_moved(tmp_path, 
     assert (found["alert"]["rule"], found["is_live"]) == ("velocity drop", False)
     assert found["waveforms"]["time"] == f"{found['alert']['start']}T23:52:00Z"
     assert curve["days"][-1]["threshold"] == pytest.approx(found["alert"]["threshold"], abs=1e-6)
+    assert found["witnesses"]["unheard"] == ["XX.D."]
     assert curve["onset"] < str(day(36)) and len(curve["days"]) > 28
     assert (found["series"]["id"], found["witnesses"]["cells"][-1]["station"]) == ("XX.B._XX.C._ZZ_1-3", "XX.A.")
 
@@ -147,6 +148,7 @@ def test_an_alert_on_rsam_opens_the_peak_at_the_loudest_station(tmp_path, serve)
     assert (found["alert"]["threshold"], found["curves"][0]["fired"]["value"]) == pytest.approx((5e-7, 2e-6), rel=1e-4)
     cells = [(one["station"], one["value"], one["sees"]) for one in found["witnesses"]["cells"]]
     assert cells == [("XX.B.", 20, True), ("XX.A.", 8, True), ("XX.C.", 1, False)]
+    assert found["period"] == [str(day(-1)), str(day(1))]
     moment = found["waveforms"]
     assert (moment["channel"], moment["time"], moment["is_held"]) == ("XX.B..HHZ", "2020-01-02T07:32:00Z", False)
 

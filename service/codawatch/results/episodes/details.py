@@ -1,6 +1,7 @@
 """An alert with what is needed to judge it."""
 
 import datetime as dt
+from typing import get_args
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
@@ -9,6 +10,7 @@ from codawatch import times
 from codawatch.alerts.health.remedies import REMEDIES
 from codawatch.alerts.rules.overlap import is_one_unrest
 from codawatch.config import Settings
+from codawatch.config.alerting import NoiseMetric
 from codawatch.config.recipes import recipes_of
 from codawatch.results.alerts import AlertRow, alert_rows
 from codawatch.results.episodes.curves import AlertCurve, alert_curves
@@ -73,13 +75,16 @@ def _period(
     if not curves:
         first, after = episode.start - _AROUND_A_FAULT, _AROUND_A_FAULT
     else:
-        is_noise = episode.metric.startswith(("dvv", "decorrelation", "baseline"))
+        is_noise = episode.metric in get_args(NoiseMetric)
         first, after = curves[0].onset - (_BEFORE_A_CHANGE if is_noise else _BEFORE_SEISMICITY), _AFTER
     recipes = recipes_of(settings)
-    hour = progress.newest_hour(connection, recipes.hourly.key, correlated=False)
-    spans = [values.day_span(connection, line.id) for line in shown.network_lines(connection, recipes)]
-    newest = max([episode.last_day, *(span[1] for span in spans if span), *([times.day_of(hour)] if hour else [])])
-    return first, min(episode.last_day + after, newest) if episode.state == RESOLVED else newest
+    hours = progress.done_span(connection, recipes.hourly.key)
+    known = [episode.start, episode.last_day, *(curve.days[0].date for curve in curves)]
+    known += [times.day_of(hour) for hour in (*hours[:1], *hours[-1:])]
+    for line in shown.network_lines(connection, recipes):
+        known += values.day_span(connection, line.id) or ()
+    last = min(episode.last_day + after, max(known)) if episode.state == RESOLVED else max(known)
+    return max(first, min(known) - dt.timedelta(1)), last
 
 
 def _is_related(episode: Episode, other: Episode) -> bool:

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.alerting import BASELINE_DECORRELATION, EventMetric, NoiseMetric
 from codawatch.config.recipes import recipes_of
@@ -21,6 +22,7 @@ from codawatch.store.amplitudes import rsam
 from codawatch.store.earthquakes import counts
 from codawatch.store.velocity import shown
 from codawatch.store.velocity.levels import read_levels
+from codawatch.store.waveforms import index
 
 _BEFORE = dt.timedelta(days=9)
 _CLEAR_SIGMAS = 3
@@ -42,6 +44,8 @@ class Witnesses(BaseModel):
     )
     before: tuple[dt.date, dt.date] = Field(description="The days that it is set against")
     cells: list[Witness] = Field(description="The station that has gone farthest first")
+    enough: float | None = Field(description="The change that most of a station's series must show")
+    unheard: list[str] = Field(description="Stations that had begun to send data, and have no value to compare")
 
 
 class MovedSeries(BaseModel):
@@ -70,8 +74,9 @@ def find_witnesses(
     quantity = _quantity(episode.metric) if is_noise else "dvv"
     changes = _series_changes(connection, settings, quantity, before, day)
     moved = _moved_most(episode, changes, quantity, leading.direction if is_noise else -1, is_noise)
-    if is_noise:
-        cells = _by_station(changes, leading.direction, episode.subjects[leading.subject]["reach"] / 3)
+    enough = round(episode.subjects[leading.subject]["reach"] / 3, 4) if is_noise else None
+    if enough is not None:
+        cells = _by_station(changes, leading.direction, enough)
     elif episode.metric.startswith("rsam"):
         quantity, cells = "rsam_ratio", list(_loudness(connection, settings, episode, leading, before))
     elif episode.metric in get_args(EventMetric):
@@ -79,8 +84,15 @@ def find_witnesses(
     else:
         cells = []
     cells.sort(key=lambda cell: (not cell.sees, -leading.direction * cell.value))
-    found = Witnesses.model_validate({"quantity": quantity, "before": before, "cells": cells})
-    return found if cells else None, moved
+    end_ns, channels = (
+        times.hours_of(day).stop * times.HOUR_NS,
+        index.known_channels(connection, settings.stations.selection),
+    )
+    # Triggers may be sought on a few channels only.
+    begun = {one.channel.station_id for one in channels if one.first_ns < end_ns and quantity != "triggers"}
+    unheard = sorted(begun - {cell.station for cell in cells})
+    found = {"quantity": quantity, "before": before, "cells": cells, "enough": enough, "unheard": unheard}
+    return Witnesses.model_validate(found) if cells else None, moved
 
 
 def _quantity(metric: str) -> str:

@@ -2,7 +2,7 @@
 import { chart, COLOURS, DANGER, drawStacked, line, narrow, plain, ribbon, spans, theme } from "../../charts.js";
 import { card, choice, fill, h } from "../../dom.js";
 import { daysAfter } from "../../words.js";
-import { curveName, metricOf } from "../episode.js";
+import { curveName, isNoise, metricOf } from "../episode.js";
 import { atNoon } from "../panels.js";
 
 const AT_ONCE = 3;
@@ -37,12 +37,13 @@ function panel(curve, details, index, count) {
     marker: { symbol: "diamond", size: 11, color: DANGER, line: { color: theme("card"), width: 1 } } };
   const values = line(rows, "value", name, COLOURS[0], curve.source === "readings" || details.alert.metric === "magnitude" ? { mode: "markers", marker: { color: COLOURS[0], size: 7 } } : {});
   const traces = [{ ...values, showlegend: false }, ...[threshold(curve, details), fired].map((trace) => ({ ...trace, legendgroup: trace.name, showlegend: !index }))];
-  const title = `${name.replace(/ (of the last|against the) .*/, "")}${unit ? `${unit === " %" ? " " : "<br>"}(${unit.trim()})` : ""}`;
-  return { title, weight: count === 1 ? 2.2 : narrow() ? 1 : 1.25, axis: { exponentformat: "e" }, traces: [ribbon(rows, "error", edge(-1), edge(1), "", COLOURS[0]), ...traces] };
+  const title = `${name.replace(/ (of the last|against the) .*/, "")}${unit ? `${name === "dv/v" ? " " : "<br>"}(${unit.trim()})` : ""}`;
+  return { title, weight: count === 1 ? 2.2 : narrow() ? 1 : 1.25, axis: { exponentformat: "e", rangemode: isNoise(details.alert) ? "normal" : "tozero" }, traces: [ribbon(rows, "error", edge(-1), edge(1), "", COLOURS[0]), ...traces] };
 }
 
 export function judgedCurves() {
-  const [figure, controls, note] = [chart("The curves that fired the alert, with their threshold"), h("div"), h("p.small.muted")];
+  const [figure, note] = [chart("The curves that fired the alert, with their threshold"), h("p.small.muted")];
+  const element = card("What fired it", [], figure, note);
   let from = 0;
 
   function show(details) {
@@ -51,7 +52,7 @@ export function judgedCurves() {
     const shown = curves.slice(from, from + AT_ONCE);
     const starts = [...curves.keys()].filter((index) => index % AT_ONCE === 0);
     const options = starts.map((start) => [start, `${start + 1}${start + 1 < curves.length ? `–${Math.min(start + AT_ONCE, curves.length)}` : ""} of ${curves.length}`]);
-    fill(controls, starts.length > 1 && choice("Curves", options, from, (start) => ((from = Number(start)), show(details))));
+    fill(element.querySelector(".fields"), starts.length > 1 && choice("Curves", options, from, (start) => ((from = Number(start)), show(details))));
     fill(note, SOURCES[shown[0].source]);
     const annotations = shown.map((curve, index) => ({
       text: `<b>${plain(curveName(curve.subject))}</b>`, xref: "paper", x: 0.01, xanchor: "left", yref: `y${index ? index + 1 : ""} domain`, showarrow: false, bgcolor: theme("card"),
@@ -60,5 +61,5 @@ export function judgedCurves() {
     return drawStacked(figure, shown.map((curve, index) => panel(curve, details, index, shown.length)), { annotations, shapes: [alertSpan(details)], xaxis: periodAxis(details), showlegend: true });
   }
 
-  return { element: card("What fired it", controls, figure, note), show };
+  return { element, show };
 }

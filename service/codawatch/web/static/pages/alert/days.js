@@ -30,10 +30,9 @@ async function clockPanels({ alert }, within) {
 }
 
 // Of the alert's own channel if it has them, or else of one that does.
-async function seismicPanels({ alert, date, waveforms }, within) {
+async function seismicPanels({ alert, waveforms }, within) {
   const channelOf = (rows) => [rows.find((row) => row.channel === waveforms?.channel), rows.find((row) => stationOf(row.channel) === stationOf(waveforms?.channel ?? "")), rows[0]].find(Boolean)?.channel;
-  const near = { from: daysAfter(date, -2), to: date };
-  const [known, agreed, days, quakes] = await Promise.all([get("seismicity/channels", near), get("network-events/daily", within), ifAny("earthquakes/daily", within), located(within)]);
+  const [known, agreed, days, quakes] = await Promise.all([get("seismicity/channels", within), get("network-events/daily", within), ifAny("earthquakes/daily", within), located(within)]);
   const [channel, counted] = ["rsam", "searched"].map((has) => channelOf(known.filter((row) => row[has])));
   const byClass = named(classPanels(agreed), "Earthquakes").filter(hasData);
   const own = { event_rate: "Triggers", repeater_share: "Repeating", new_families: "New families", technical: "Triggers" }[alert.metric];
@@ -59,7 +58,7 @@ export function sameDays() {
     const panels = [...clock, ...velocity, ...(isFault ? named(seismic.panels, "RSAM", "Triggers") : [...seismic.panels, ...other.panels])].filter(hasData);
     const lacking = [["RSAM", /^RSAM/], ["earthquakes", /^(Earthquakes|Triggers|Located)/]].filter(([, title]) => !panels.some((panel) => title.test(panel.title))).map(([name]) => name);
     const none = [...lacking, ...(other.panels.length + other.shapes.length ? [] : ["imported observations"])];
-    fill(note, panels.length > 0 && ["The network's values as they stand today.", status.bands.some((band) => band.provisional && band.date === within.to) && "The last day is not over, so it is noisier.", ...seismic.words, !isFault && other.words, none.length > 0 && !isFault && `These days have no ${new Intl.ListFormat("en-GB", { type: "disjunction" }).format(none)}.`].filter(Boolean).join(" "));
+    fill(note, panels.length > 0 && ["Values are as they stand today.", status.bands.some((band) => band.provisional && band.date === within.to) && "The last day is not over, so it is noisier.", ...seismic.words, !isFault && other.words, none.length > 0 && !isFault && `These days have no ${new Intl.ListFormat("en-GB", { type: "disjunction" }).format(none)}.`].filter(Boolean).join(" "));
     if (!panels.length) return blank(figure, "Nothing was measured on these days.");
     await drawStacked(figure, panels, { barmode: "stack", shapes: [alertSpan(details), ...other.shapes], xaxis: periodAxis(details) });
     linkPoints(figure, opening(figure, seismic.channel ?? details.waveforms?.channel));

@@ -56,7 +56,6 @@ export function decision(id, done) {
     if (shown !== (shown = JSON.stringify(rows))) fill(log, rows.length > 0 && entries(rows));
   }
 
-  token.addEventListener("submit", () => (acknowledge.hidden ? send("notes", "Noted.") : acknowledge.click()));
   const focus = () => (element.scrollIntoView({ block: "center" }), note.focus({ preventScroll: true }));
   return { element, update, focus };
 }

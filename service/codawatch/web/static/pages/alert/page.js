@@ -19,7 +19,7 @@ function heading({ alert, curves: [curve] }) {
     : [alert.end ? `While it lasted, ${reading(alert)}` : reading(alert)];
   const likely = curve && alert.diagnosis && `Likely ${alert.diagnosis}.`;
   return [
-    h("div.title", {}, h("p.small", {}, `${LEVELS[alert.level]} · alert ${alert.id}`), h("h1", {}, capital(alert.rule))),
+    h("div.title", {}, h("p.small", {}, `${LEVELS[alert.level]}${alert.end ? ", ended" : alert.state === "pending" ? ", pending" : ""} · alert ${alert.id}`), h("h1", {}, capital(alert.rule))),
     h("div", {}, h("p.lead", {}, likely || lines.shift()), lines.map((text) => h("p", {}, text)), h("p.small", { id: "standing" }, standing(alert))),
   ];
 }
@@ -28,11 +28,9 @@ function buttons({ alert, waveforms }, decide) {
   const there = waveforms && momentAddress({ time: waveforms.time, day: !waveforms.time && waveforms.date, channel: waveforms.channel, seconds: waveforms.seconds });
   return [
     waveforms?.is_held && h("a.button.primary", { id: "open-waveforms", href: there }, "Waveforms then"),
-    waveforms && !alert.end && h("a.button", { id: "open-live", href: momentAddress({ channel: waveforms.channel }) }, "Live"),
+    waveforms && !alert.end && h("a.button", { id: "open-live", href: momentAddress({ channel: waveforms.channel }) }, waveforms.is_held ? "Live" : "Live waveforms"),
     alert.state !== "pending" && h("button.narrow-only", { id: "decide", type: "button", onclick: decide }, alert.state === "firing" ? "Acknowledge…" : "Add a note…"),
-    waveforms && h(`span.small.muted.${waveforms.is_held ? "wide-only" : "gone"}`, {}, waveforms.is_held
-      ? `${capital(waveforms.what)}: ${waveforms.channel}, ${waveforms.time ? moment(waveforms.time) : waveforms.date}`
-      : `No waveforms of ${waveforms.date} are held for ${waveforms.channel}.`),
+    waveforms?.is_held && h("span.small.muted.wide-only", {}, `${capital(waveforms.what)}: ${waveforms.channel}, ${waveforms.time ? moment(waveforms.time) : waveforms.date}`),
   ];
 }
 
@@ -65,7 +63,7 @@ function elsewhere({ alert }, status) {
 export function alertPage(root) {
   // A mail program may take the punctuation after a link for a part of it.
   const id = param("id").match(/^\s*(\d{1,10})\W*$/)?.[1];
-  const [hero, notice, bar, reasons] = [h("section"), h("p.notice.warning", { hidden: true }), h("div.actions"), h("div.stack.reasons")];
+  const [hero, notice, bar, gone, reasons] = [h("section"), h("p.notice.warning", { hidden: true }), h("div.actions"), h("p.small.muted"), h("div.stack.reasons")];
   const acting = decision(id, () => tell().finally(() => dispatchEvent(new Event("refresh"))));
   let parts, drawn, status;
 
@@ -76,7 +74,7 @@ export function alertPage(root) {
     const [first, second, map, gram, days] = parts.map((part) => part.element);
     const body = !isFault ? [h("div.beside.woven", {}, h("div.stack", {}, first, second), h("div.stack", {}, side)), h("div.columns", {}, map, gram), days]
       : ofService ? h("div.columns", {}, side) : h("div.beside.side-first", {}, h("div.stack", {}, first, second), h("div.stack", {}, side));
-    fill(root, hero, notice, bar, body);
+    fill(root, hero, notice, bar, gone, body);
   }
 
   function unknown() {
@@ -94,6 +92,7 @@ export function alertPage(root) {
     fill(hero, heading(details));
     notice.hidden = !fill(notice, elsewhere(details, status)).textContent;
     fill(bar, buttons(details, acting.focus));
+    fill(gone, details.waveforms?.is_held === false && `Neither the buffer nor the archive has the waveforms of ${details.waveforms.date} at ${details.waveforms.channel}.`);
     fill(reasons, diagnosis(details));
     await acting.update(details.alert);
     return details;

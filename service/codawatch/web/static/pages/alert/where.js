@@ -16,7 +16,7 @@ const QUANTITIES = {
   dvv: ["The median change in dv/v (%) of each station's series", change],
   decorrelation: ["The median change in decorrelation of each station's series", change],
   baseline_decorrelation: ["The median change in decorrelation against the baseline of each station's series", change],
-  rsam_ratio: ["RSAM held for half an hour, as a multiple of its level before", (value) => `× ${value}`],
+  rsam_ratio: ["The RSAM that each station held for half an hour", (value) => `× ${value}`],
   triggers: ["Triggers", String],
 };
 
@@ -42,17 +42,18 @@ export function witnesses() {
   function show(details) {
     element.hidden = !details.witnesses;
     if (!details.witnesses) return;
-    const { cells, quantity, before } = details.witnesses;
+    const { cells, quantity, before, enough, unheard } = details.witnesses;
     const stations = [...Map.groupBy(cells, (cell) => cell.station)];
     const bands = [...new Set(cells.map((cell) => cell.band))].sort((a, b) => parseFloat(a) - parseFloat(b));
     const seeing = stations.filter(([, own]) => own.some((cell) => cell.sees)).length;
     const inBands = bands.filter((band) => band && cells.some((cell) => cell.sees && cell.band === band)).map(hertz);
     const isLong = stations.length > FIRST_STATIONS + 2;
     fill(content,
-      h("p", {}, h("strong", {}, `${seeing} of ${stations.length} ${stations.length === 1 ? "station" : "stations"}`), inBands.length > 0 && `, at ${new Intl.ListFormat("en-GB").format(inBands)}`, "."),
+      h("p", {}, h("strong", {}, `${seeing} of ${stations.length} ${stations.length === 1 ? "station" : "stations"}`), inBands.length > 0 && `, at ${new Intl.ListFormat("en-GB").format(inBands)}`, ".",
+        unheard.length > 0 && h("span.muted", {}, ` There is no value of ${unheard.length > 4 ? `${unheard.length} more` : unheard.map(station).join(", ")}.`)),
       matrix(details, all || !isLong ? stations : stations.slice(0, FIRST_STATIONS), bands),
       isLong && h("p", {}, h("button", { id: "all-stations", type: "button", onclick: () => ((all = !all), show(details)) }, all ? "Show fewer" : `Show all ${stations.length} stations`)),
-      h("p.small.muted", {}, `${QUANTITIES[quantity][0]} on ${details.date}${quantity === "triggers" ? "" : `, against ${before.join(" to ")}`}. A dot marks those that see it.`));
+      h("p.small.muted", {}, `${QUANTITIES[quantity][0]} on ${details.date}${quantity === "triggers" ? "" : `, against ${before.join(" to ")}`}. A dot marks those that see it${enough ? `: most of their series have moved by ${Number(enough.toPrecision(2))} or more` : ""}.`));
   }
 
   return { element, show };
@@ -66,9 +67,10 @@ export function place() {
     const band = [curves[0].band, series?.band, bands[0]].find((name) => bands.includes(name));
     const quakes = await located({ from: daysAfter(curves[0].onset, 1), to: date }, alert.metric === "magnitude" ? undefined : ["near"]);
     const quantity = alert.metric.includes("decorrelation") ? "scattering" : "dvv";
-    title.textContent = `Map at ${hertz(band)}${quakes.length ? `, with the earthquakes since ${curves[0].onset}` : ""}`;
     const largest = alert.metric === "magnitude" ? quakes.toSorted((a, b) => b.magnitude - a.magnitude).slice(0, 1) : [];
-    await map.show(status, { band, quantity, date }, { over: (ground) => epicentreTraces(quakes, ground), include: largest, tallest: 560 });
+    const found = await map.show(status, { band, quantity, date }, { over: (ground) => epicentreTraces(quakes, ground), include: largest, tallest: 560 });
+    title.textContent = `Map${found ? ` at ${hertz(band)}` : ""}${quakes.length ? `, with the earthquakes after ${curves[0].onset}` : ""}`;
+    if (!found && !quakes.length) blank(map.figure, "No earthquake was located near the crater on these days.");
     linkPoints(map.figure, epicentreAddress);
   }
 
