@@ -140,6 +140,7 @@ def test_an_alert_on_rsam_opens_the_peak_at_the_loudest_station(tmp_path, serve)
             for intervals, factor in zip(found.values(), factors, strict=True):
                 intervals["rsam"], intervals["seconds"], intervals["calibrated"] = 1e-7 * factor, 600, True
                 intervals["rsam"][3] *= 1.5
+            found["XX.B..HHZ", "1-5"]["rsam"][:2] = found["XX.C..HHZ", "1-5"]["rsam"][:2] = 5.0  # no ground motion
             rsam.save_hour(connection, hour, found, {name: 1.0 for name, _ in found})
         judge(connection, settings, [day(0), day(1)])
 

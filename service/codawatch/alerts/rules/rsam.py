@@ -13,7 +13,7 @@ from codawatch.alerts.rules.curves import Curve, Point
 from codawatch.alerts.rules.usual_rsam import USUAL_DAYS, UsualLevels
 from codawatch.config.alerting import Rule
 from codawatch.identity import Channel, Selection
-from codawatch.science.arrays import Floats
+from codawatch.science.arrays import Flags, Floats
 from codawatch.store.amplitudes.rsam import COUNTS, INTERVALS_A_DAY
 
 LEAST_DAYS = 7
@@ -49,6 +49,11 @@ class Day:
     is_over: bool
 
 
+def is_junk(values: Floats, unit: str, usual: float = np.nan) -> Flags:
+    impossible = (values <= 0) | (values > (_MOST_COUNTS if unit == COUNTS else _MOST_M_S))
+    return impossible | (values > usual * _MOST_RATIO) | (values < usual / _MOST_RATIO)
+
+
 def screened(days: Days, newest: date) -> Iterator[Day]:
     medians: dict[tuple[str, str], deque[tuple[date, float]]] = defaultdict(lambda: deque(maxlen=USUAL_DAYS))
     for day, channels in days:
@@ -58,8 +63,7 @@ def screened(days: Days, newest: date) -> Iterator[Day]:
                 continue
             past = [level for then, level in medians[channel, unit] if (day - then).days <= USUAL_DAYS]
             usual = median(past) if past else np.nan
-            bad = (values <= 0) | (values > (_MOST_COUNTS if unit == COUNTS else _MOST_M_S))
-            bad |= (values > usual * _MOST_RATIO) | (values < usual / _MOST_RATIO)
+            bad = is_junk(values, unit, usual)
             good = np.where(bad, np.nan, values)
             middle = float(np.nanmedian(good)) if np.isfinite(good).any() else None
             found[channel] = ChannelDay(unit, good, values[bad], usual, len(past), middle)

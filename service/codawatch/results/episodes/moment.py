@@ -13,7 +13,7 @@ from codawatch.alerts.rules.magnitudes import largest_of_day
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.results.episodes.curves import AlertCurve
-from codawatch.results.episodes.witnesses import Witnesses
+from codawatch.results.episodes.witnesses import Witnesses, ground_motion
 from codawatch.results.waveforms.holdings import holdings
 from codawatch.store.alerts.episodes import Episode
 from codawatch.store.amplitudes import rsam
@@ -83,7 +83,7 @@ def _peak(connection: Connection, episode: Episode, leading: AlertCurve, entry: 
     if not episode.metric.startswith("rsam") or not leading.band:
         return None
     for stored in rsam.rsam_days(connection, leading.band, day, day, str(entry.channel)):
-        loudest = int(np.nan_to_num(rsam.in_newest_unit(stored.intervals).values).argmax())
+        loudest = int(np.nan_to_num(ground_motion(rsam.in_newest_unit(stored.intervals))).argmax())
         return times.whole_days(day, day)[0] + dt.timedelta(seconds=loudest * _INTERVAL_S)
     return None
 

@@ -12,11 +12,13 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from codawatch import times
+from codawatch.alerts.rules.rsam import is_junk
 from codawatch.config import Settings
 from codawatch.config.alerting import BASELINE_DECORRELATION, EventMetric, NoiseMetric
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Band, Channel, Series
 from codawatch.results.episodes.curves import AlertCurve
+from codawatch.science.arrays import Floats
 from codawatch.store.alerts.episodes import Episode
 from codawatch.store.amplitudes import rsam
 from codawatch.store.earthquakes import counts
@@ -151,19 +153,25 @@ def _loudness(
     for band in fired | set(settings.rsam.band_names if settings.rsam else ()):
         usual, found = rsam.rsam_grid(connection, band, *before), dict[str, Witness]()
         for name, run in rsam.rsam_grid(connection, band, day, day).items():
-            if name not in usual or usual[name].unit != run.unit or not (usual[name].values > 0).any():
+            earlier = ground_motion(usual[name]) if name in usual and usual[name].unit == run.unit else np.zeros(0)
+            if not np.isfinite(earlier).any():
                 continue
-            gone = np.nan_to_num(direction * run.values, nan=-np.inf)
-            held = direction * float(np.median(sliding_window_view(gone, 3), axis=1).max())
-            if not np.isfinite(held):
+            level = float(np.nanmedian(earlier))
+            gone = np.nan_to_num(direction * ground_motion(run, level), nan=-np.inf)
+            ratio = direction * float(np.median(sliding_window_view(gone, 3), axis=1).max()) / level
+            if not np.isfinite(ratio):
                 continue
-            ratio = held / float(np.median(usual[name].values[usual[name].values > 0]))
             station = Channel.parse(name).station_id
             sees = band in fired and station in (episode.stations or ())
             sees |= episode.metric == "rsam_ratio" and direction * (ratio - threshold) > 0
             cell = Witness(station=station, band=band, value=float(f"{ratio:.3g}"), sees=sees, channel=name)
             found[station] = max(cell, found.get(station, cell), key=lambda one: direction * one.value)
         yield from found.values()
+
+
+def ground_motion(run: rsam.RsamRun, usual: float = np.nan) -> Floats:
+    """Without the values that the rules leave out."""
+    return np.where(is_junk(run.values, run.unit, usual), np.nan, run.values)
 
 
 def _triggers(
