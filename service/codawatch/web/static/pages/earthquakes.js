@@ -3,7 +3,7 @@ import { address, get } from "../api.js";
 import { blank, chart, drawStacked } from "../charts.js";
 import { card, choice, fill, h } from "../dom.js";
 import { change, firstDay, param, spanChoice } from "../state.js";
-import { bandAndDepth, fixed } from "../words.js";
+import { awaited, bandAndDepth, fixed } from "../words.js";
 import { located, marking, MOST_A_ZONE } from "./epicentres.js";
 import { hypocentres, moveRing, onClick, ring } from "./hypocentres.js";
 import { iso } from "./ink.js";
@@ -88,7 +88,7 @@ export function earthquakes(root, first) {
 
   async function drawTimeline(period, rows, marks, classDays, zoneDays) {
     const counted = classDays.filter((day) => day.earthquakes);
-    if (!rows.length && !counted.length) return fill(timeNotes), blank(timeline, `No ${chosenClass()} earthquake in this period.`);
+    if (!rows.length && !counted.length) return fill(timeNotes), blank(timeline, status.last_hour ? `No ${chosenClass()} earthquake in this period.` : `No earthquake yet. ${awaited(status)}`);
     const { counts, step, range } = await counting(period, status, rows, classDays, zoneDays);
     const having = (key) => rows.filter((row) => row[key] != null);
     const against = (key) => marks(having(key), (row) => row.time.replace("Z", ""), (row) => row[key], { showlegend: false });
