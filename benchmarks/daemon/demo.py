@@ -3,6 +3,7 @@
 Each further checkout, such as one of an earlier release, is measured in the same way before this one.
 """
 
+import compileall
 import os
 import sys
 import tempfile
@@ -25,6 +26,7 @@ def tree_cpu_s(pid: int) -> float:
 
 def until_warning(checkout: Path) -> tuple[float, float, float]:
     """CPU seconds until the address is printed, and CPU and wall seconds until the warning is."""
+    compileall.compile_dir(checkout / "service", quiet=1)  # as an install does
     environment, started = os.environ | {"PYTHONPATH": str(checkout / "service")}, time.monotonic()
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -5,6 +5,7 @@ from codawatch.pipeline.live import LivePipeline
 from codawatch.pipeline.stations import load_metadata
 from codawatch.store.database import Database
 from codawatch.waveforms.buffer.rolling import Buffer
+from codawatch.waveforms.formats.records import read_header, uniform_headers
 
 
 class LiveSite:
@@ -21,8 +22,8 @@ class LiveSite:
 
     def receive(self, found):
         for packed in found.values():
-            for record in packed:
-                self.buffer.append(record)
+            for header, record in zip(uniform_headers(packed) or map(read_header, packed), packed, strict=True):
+                self.buffer.add(header, record)
         self.buffer.flush()
         self.pipeline.run_once()
         Sender(self.database, self.settings).deliver()

@@ -17,12 +17,15 @@ LONGEST_FIRST = (
     "tests/end_to_end/test_demo_",
     "tests/end_to_end/test_demo.py",
     "tests/end_to_end/test_faults.py",
+    "tests/waveforms/seedlink/",
     "tests/end_to_end/",
     "tests/pipeline/",
     "tests/alerts/",
     "tests/releases/",
     "",
 )
+# The demo's files share its one run. SeedLink tests mostly wait, and on all workers at once would leave the cores idle.
+ON_ONE_WORKER = ("tests/end_to_end/test_demo", "tests/waveforms/seedlink/")
 
 
 def pytest_collection_modifyitems(items):
@@ -32,12 +35,12 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_make_scheduler(config, log):
-    """A file stays on one worker, and so builds its fixtures once. The demo's files count as one."""
+    """A file stays on one worker, and so builds its fixtures once."""
     from xdist.scheduler import LoadFileScheduling
 
     class ByFile(LoadFileScheduling):
         def _split_scope(self, nodeid):
-            return "demo" if nodeid.startswith("tests/end_to_end/test_demo") else super()._split_scope(nodeid)
+            return next(filter(nodeid.startswith, ON_ONE_WORKER), super()._split_scope(nodeid))
 
     config.option.loadscopereorder = False
     return ByFile(config, log)

@@ -50,7 +50,7 @@ def tremor(hour: int) -> Floats:
     spectrum = np.zeros(last, np.complex64)
     spectrum[first:] = np.hanning(last - first) * np.exp(2j * np.pi * np.random.default_rng(hour).random(last - first))
     wave: Floats = scipy.fft.irfft(spectrum, 3600 * RATE_HZ)
-    return wave / wave.std()
+    return np.asarray(wave / wave.std())
 
 
 @lru_cache(maxsize=128)

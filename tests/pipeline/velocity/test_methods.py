@@ -126,12 +126,18 @@ def test_the_last_24_hours_show_a_drop_before_the_day_has_its_hours(tmp_path, da
     assert column(rows) == pytest.approx([-0.4, -0.4], abs=0.04)
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.slow
-def test_every_preset_reads_a_drop_from_waveforms(tmp_path, preset):
+@pytest.fixture(scope="module")
+def a_drop_after_40_days():
     stations = (dataclasses.replace(STATIONS[0], horizontals=True), *STATIONS[1:])
     hours = [HOUR + 24 * number + hour for number in (0, 40) for hour in range(18, 24)]
-    write_archive(tmp_path / "sds", records(volcano([0, -0.4], stations, noise=0.3), hours))
+    return stations, records(volcano([0, -0.4], stations, noise=0.3), hours)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.slow
+def test_every_preset_reads_a_drop_from_waveforms(tmp_path, preset, a_drop_after_40_days):
+    stations, packed = a_drop_after_40_days
+    write_archive(tmp_path / "sds", packed)
     write_stations(tmp_path, stations)
     config = tmp_path / "codawatch.toml"
     config.write_text(

@@ -8,7 +8,7 @@ import pytest
 from codawatch.errors import InputError
 from codawatch.identity import Channel
 from codawatch.waveforms.formats import records
-from codawatch.waveforms.formats.records import index_chunks, index_records, read_header
+from codawatch.waveforms.formats.records import index_chunks, index_records, read_header, uniform_headers
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -132,3 +132,10 @@ def test_chunks_lose_no_record(monkeypatch):
     chunks = index_chunks(io.BytesIO(data), 0, len(data))
     offsets = [base + offset for base, _, index in chunks for offset in index.rows["offset"]]
     assert offsets == list(index_records(data).rows["offset"])
+
+
+def test_a_backlog_has_the_headers_of_its_records_or_is_left_to_be_read_one_by_one():
+    backlog = [record(n, station=b"UV0%d " % (n % 3), microseconds=n % 7, order="><"[n > 150]) for n in range(200)]
+    assert uniform_headers(backlog) == [read_header(one) for one in backlog]
+    for odd in (bytes(256), record(encoding=0), record()[:200], record() * 2):
+        assert uniform_headers([*backlog[:90], odd, *backlog[90:]]) is None
