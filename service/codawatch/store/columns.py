@@ -50,7 +50,7 @@ def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Exec
     return statement
 
 
-def on_days(query: sa.Select[Any], day: sa.Column[Any]) -> dict[str, sa.Select[Any]]:
+def on_days(query: sa.Select[*tuple[Any, ...]], day: sa.Column[Any]) -> dict[str, sa.Executable]:
     """By dialect, the query for the list that is bound as `days`. As one array, hundreds cost PostgreSQL little."""
     return {
         "postgresql": query.where(day == sa.any_(sa.bindparam("days", type_=sa.ARRAY(sa.Date)))),

@@ -28,7 +28,8 @@ _ENTRIES = (
     .order_by(daily.c.day)
 )
 _LISTED = _ENTRIES.order_by(None).where(daily.c.revision >= sa.bindparam("oldest"))
-_FIRST, _LAST, _MOST = (sa.bindparam(name) for name in ("first", "last", "most"))
+_FIRST, _LAST = (sa.bindparam(name, type_=sa.Date) for name in ("first", "last"))
+_MOST = sa.bindparam("most", type_=sa.Integer)
 _FIRST_ENTRIES = _LISTED.order_by(daily.c.day).limit(_MOST)
 _ENTRIES_AROUND = sa.union_all(
     sa.select(_LISTED.where(daily.c.day < _FIRST).order_by(daily.c.day.desc()).limit(_MOST).subquery()),

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from codawatch.store.velocity.tables import settled_days as table
 
-_OF_LINE, _FIRST = table.c.line_id == sa.bindparam("key"), sa.bindparam("first")
+_OF_LINE, _FIRST = table.c.line_id == sa.bindparam("key"), sa.bindparam("first", type_=sa.Date)
 _READ = sa.select(table.c.fits).where(_OF_LINE, table.c.day < _FIRST).order_by(table.c.day)
 _DROP = table.delete().where(_OF_LINE, table.c.day >= _FIRST)
 
