@@ -114,12 +114,13 @@ class LivePipeline:
     def _take_turns(self) -> bool:
         """Returns whether there was work. Late data that never ends thus holds up nothing for more than a turn."""
         has_worked = False
+        self._take_in_new_hours()
         for work in (self._take_in_late_data, lambda: self._search_next(self._search_station), self._redo_the_past):
+            with suppress(_Interrupted):
+                if not work():
+                    continue
+            has_worked = True
             self._take_in_new_hours()
-            try:
-                has_worked |= work()
-            except _Interrupted:
-                has_worked = True
         return has_worked
 
     def _take_in_new_hours(self) -> None:

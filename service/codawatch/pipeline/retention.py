@@ -15,17 +15,20 @@ _RECENT_KEPT_HOURS = 30 * 24
 
 
 def expire_hourly_correlations(database: Database, settings: Settings) -> None:
-    recipe = recipes_of(settings).hourly.key
+    """An hour in each transaction: a large network's day is gigabytes."""
     with database.write() as connection:
-        if (newest := progress.newest_hour(connection, recipe)) is not None:
-            before = (newest // 24 + 1 - settings.correlation.keep_hourly_days) * 24
-            recent.drop_recent(connection, before=newest - _RECENT_KEPT_HOURS)
+        if (newest := progress.newest_hour(connection, recipes_of(settings).hourly.key)) is None:
+            return
+        recent.drop_recent(connection, before=newest - _RECENT_KEPT_HOURS)
+        old = correlations.hours_before(connection, (newest // 24 + 1 - settings.correlation.keep_hourly_days) * 24)
+    for hour in old:
+        with database.write() as connection:
             unstacked = [
                 day
                 for steps in (progress.LIVE, progress.REDO, progress.BACKFILL)
                 for day in progress.days_due(connection, None, steps.stack)
             ]
-            correlations.drop_hours(connection, before, [hour for day in unstacked for hour in times.hours_of(day)])
+            correlations.drop_hours(connection, hour + 1, [one for day in unstacked for one in times.hours_of(day)])
 
 
 def expire_buffer(database: Database, settings: Settings, buffer: Buffer) -> None:

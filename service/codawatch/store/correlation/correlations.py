@@ -107,6 +107,11 @@ def hours_kept(connection: sa.Connection, recipe: str, span: range) -> set[int]:
     return set(connection.scalars(sa.select(hourly.c.hour).where(*within)))
 
 
+def hours_before(connection: sa.Connection, before: int) -> list[int]:
+    """Of any recipe."""
+    return sorted(connection.scalars(sa.select(hourly.c.hour).where(hourly.c.hour < before).distinct()))
+
+
 def drop_hours(connection: sa.Connection, before: int, except_for: Collection[int]) -> None:
     connection.execute(hourly.delete().where(hourly.c.hour < before, hourly.c.hour.not_in(except_for)))
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.velocity.tables import dvv, recent_dvv
+from codawatch.store.velocity.tables import dvv, lines, recent_dvv
 from codawatch.store.velocity.values import Value
 
 _KEPT_AS_FIRST = ("dvv_percent", "error_percent", "cc", "baseline_cc", "offset_error_percent")
@@ -57,4 +57,6 @@ def measured_of(
 
 
 def drop_recent(connection: sa.Connection, before: int) -> None:
-    connection.execute(recent_dvv.delete().where(recent_dvv.c.hour < before))
+    """Line by line, which the key can answer without reading every row."""
+    each = recent_dvv.c.line_id.in_(sa.select(lines.c.id))
+    connection.execute(recent_dvv.delete().where(each, recent_dvv.c.hour < before))

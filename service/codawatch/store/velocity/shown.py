@@ -1,12 +1,11 @@
 """The lines that readers see: those of the settings or their stand-ins, or inherited ones until these have values."""
 
-from datetime import date
 
 import sqlalchemy as sa
 
 from codawatch.config.recipes import NETWORK, Recipes
 from codawatch.store.recipes import inherited_recipes
-from codawatch.store.velocity import lines, stand_ins, tables, values
+from codawatch.store.velocity import lines, stand_ins, tables
 from codawatch.store.velocity.lines import Line
 
 
@@ -43,9 +42,11 @@ def mark_in_force(connection: sa.Connection, recipes: Recipes) -> None:
     """Show these recipes' lines, to SQL readers too. An inherited line gives way only to a whole one with values."""
     current = lines.series_lines(connection, recipes) + lines.combined_lines(connection, recipes)
     chosen = {(line.name, line.band): line.id for line in current}
-    for line in inherited_lines(connection, recipes):
+    inherited = inherited_lines(connection, recipes)
+    measured = _with_values(connection) if inherited else set()
+    for line in inherited:
         replacement = None if line.band in recipes.first_days else chosen.get((line.name, line.band))
-        if _has_values(connection, line.id) and not (replacement and _has_values(connection, replacement)):
+        if line.id in measured and replacement not in measured:
             chosen[line.name, line.band] = line.id
     ids = set(chosen.values())
     table = tables.lines
@@ -54,8 +55,11 @@ def mark_in_force(connection: sa.Connection, recipes: Recipes) -> None:
         connection.execute(table.update().where(table.c.id == sa.bindparam("key")), rows)
 
 
-def _has_values(connection: sa.Connection, line_id: int) -> bool:
-    return values.quality(connection, line_id, date.min, date.max)[0] > 0
+def _with_values(connection: sa.Connection) -> set[int]:
+    dvv, key = tables.dvv, tables.lines.c.id
+    # Not EXISTS, for which PostgreSQL may read the whole table.
+    one = sa.select(dvv.c.day).where(dvv.c.line_id == key, dvv.c.dvv_percent.is_not(None)).order_by(dvv.c.day).limit(1)
+    return set(connection.scalars(sa.select(key).where(one.scalar_subquery().is_not(None))))
 
 
 def _is_wanted(line: Line, recipes: Recipes) -> bool:
