@@ -15,6 +15,7 @@ from statistics import median
 from unittest.mock import patch
 
 import psutil
+from codawatch.config import load_settings
 from codawatch.pipeline import live, publish
 from codawatch.pipeline.hourly import correlate_hour
 from codawatch.pipeline.stations import load_metadata
@@ -23,9 +24,11 @@ from codawatch.waveforms.buffer.rolling import Buffer
 
 from benchmarks.daemon import past
 from benchmarks.daemon.live import cpu_s
+from benchmarks.daemon.years import store
 from benchmarks.measure import table
 from tests.support.postgres import Postgres
 
+STATIONS = 20
 FIRST_HOUR = 11  # so the hours are an average day's
 STEPS = {
     "stack_due_days": "Stacking",
@@ -76,10 +79,9 @@ class Meter:
 
 
 def hours(years, postgres, folder):
-    network, meter = past.stations(20), Meter(postgres)
-    config = past.init(folder, network, postgres.new_database())
-    settings = past.store_past(config, network, round(365.25 * years), FIRST_HOUR)
-    settings.buffer_dir.mkdir(parents=True)
+    store(folder, postgres.new_database(), STATIONS, round(365.25 * years), FIRST_HOUR)
+    settings, meter = load_settings(folder / "codawatch.toml"), Meter(postgres)
+    settings.buffer_dir.mkdir(parents=True, exist_ok=True)
     buffer, steps = Buffer(settings.buffer_dir), {n: meter.timed(STEPS[n], getattr(publish, n)) for n in STEPS}
     with (
         Database.open(settings.database_url) as database,
@@ -90,7 +92,7 @@ def hours(years, postgres, folder):
     ):
         pipeline = live.LivePipeline(database, settings, load_metadata(settings), buffer)
         for hour in range(FIRST_HOUR, FIRST_HOUR + 4):
-            for packed in past.records(network, 3600 * hour, 3600 * hour + 3600):
+            for packed in past.records(STATIONS, 3600 * hour, 3600 * hour + 3600):
                 for record in packed:
                     buffer.append(record)
             buffer.flush()

@@ -1,11 +1,13 @@
 """150 channels at 100 Hz with all that `init` switches on: 50 stations, 7,125 series, in PostgreSQL.
 
-An hour is not waited out. Ingest and polling are timed for a minute in real time. An ordinary hour's jobs are timed
-whole, until its maps and its search for earthquakes are done, and so are those of the hour that closes the day, which
-has 20 clients asking for the status. The average is the first, plus the jobs of a day spread over it.
+An hour is not waited out. Ingest and polling are timed for a minute in real time. The jobs of the hour that closes a
+day are timed whole, until its maps and its search for earthquakes are done, with 20 clients asking for the status. So
+are those of the next day's seventh hour, without the clients. The average is the first, plus the jobs of a day spread
+over it. An argument gives another number of stations.
 """
 
 import http.client
+import sys
 import tempfile
 import threading
 import time
@@ -15,30 +17,36 @@ from pathlib import Path
 import numpy as np
 import psutil
 from codawatch import times
+from codawatch.config import load_settings
 from codawatch.config.recipes import recipes_of
 from codawatch.results.maps.mapper import DUE
 from codawatch.simulate.recordings import Feed
 from codawatch.simulate.seedlink_server import ReplayServer
-from codawatch.store.correlation import progress
+from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
 
 from benchmarks.daemon import past
+from benchmarks.daemon.years import store
 from benchmarks.measure import table
 from tests.support.postgres import Postgres
 from tests.support.processes import Process, free_port, get_json
 from tests.support.sites import HOUR
 
-STATIONS = past.stations(50)
 HISTORY_DAYS = 4
-FIRST_HOUR = 21
+CLOSING, ORDINARY = 23, 30  # hours from DAY's start
 STEADY_S = 60
 CLIENTS = 20
 
 
-def send(feed, first_s, last_s):
-    """The seconds of every channel that are counted from FIRST_HOUR."""
-    for packed in past.records(STATIONS, 3600 * FIRST_HOUR + first_s, 3600 * FIRST_HOUR + last_s):
-        feed.add(packed)
+def repeat_hours(database, settings, hours):
+    """Store the correlations of the day before for hours that are not sent."""
+    recipe = recipes_of(settings).hourly.key
+    for hour in hours:
+        with database.write() as connection:
+            for band in settings.band_names:
+                ((_, block),) = correlations.hour_blocks(connection, recipe, range(hour - 24, hour - 23), band)
+                correlations.save_hour(connection, recipe, hour, band, block)
+            progress.save_report(connection, recipe, progress.HourReport(hour, "", 1, {}, [], times.now()))
 
 
 def cpu_s(*processes):
@@ -56,8 +64,12 @@ def ask_until(done, port, waits):
         time.sleep(0.05)
 
 
-def main():
+def main(stations=50):
     feed, port, waits, done = Feed(), free_port(), [], threading.Event()
+
+    def send(first_s, last_s):
+        for packed in past.records(stations, first_s, last_s):
+            feed.add(packed)
 
     def status():
         return get_json(f"http://127.0.0.1:{port}/api/v1/status") or {}
@@ -80,8 +92,8 @@ def main():
 
     def end_hour(hour):
         """Its CPU time in the daemon and in PostgreSQL, and the seconds to its alerts."""
-        before, started, end_s = cpu_s(*both), time.monotonic(), 3600 * (hour - FIRST_HOUR + 1)
-        send(feed, end_s - 4, end_s)
+        before, started, end_s = cpu_s(*both), time.monotonic(), 3600 * (hour + 1)
+        send(end_s - 4, end_s)
         daemon.wait_for(lambda: is_published(hour), 1800)
         published_s = time.monotonic() - started
         done.set()
@@ -89,41 +101,40 @@ def main():
         return np.subtract(cpu_s(*both), before), published_s
 
     def catch_up(first_s, last_s):
-        send(feed, first_s, last_s)
-        end = times.iso(times.hour_start(HOUR + FIRST_HOUR) + timedelta(seconds=last_s - 2))
+        send(first_s, last_s)
+        end = times.iso(times.hour_start(HOUR) + timedelta(seconds=last_s - 2))
 
         def has_arrived():
             time.sleep(2)
-            return sum(channel["last_data"] >= end for channel in status().get("channels", ())) == 150
+            return sum(channel["last_data"] >= end for channel in status().get("channels", ())) == 3 * stations
 
         daemon.wait_for(has_arrived, 900)
         time.sleep(settings.schedule.poll_s)
         daemon.wait_for(is_at_rest, 1800)
 
     with tempfile.TemporaryDirectory() as name, Postgres() as postgres, ReplayServer(feed) as server:
-        config = past.init(Path(name), STATIONS, postgres.new_database(), "--server", server.address)
+        store(Path(name), postgres.new_database(), stations, HISTORY_DAYS, CLOSING, "--server", server.address)
+        config = Path(name) / "codawatch.toml"
         config.write_text(config.read_text().replace("port = 8000", f"port = {port}"))
-        settings = past.store_past(config, STATIONS, HISTORY_DAYS, FIRST_HOUR)
+        settings = load_settings(config)
         assert settings.rsam and settings.events and settings.locations and settings.maps.enabled
         with Process("run", "--config", config) as daemon, Database.open(settings.database_url) as database:
             both = (
                 psutil.Process(daemon.popen.pid),
                 psutil.Process(int((postgres.folder / "data/postmaster.pid").read_text().split()[0])),
             )
-            catch_up(0, 3596)
-            end_hour(FIRST_HOUR)  # the first after a start, which costs more
-            catch_up(3600, 7196 - STEADY_S)
-            before, started = cpu_s(*both), time.monotonic()
-            for second in range(4, STEADY_S + 1, 4):
-                send(feed, 7192 - STEADY_S + second, 7196 - STEADY_S + second)
-                time.sleep(max(started + second - time.monotonic(), 0))
-            steady = np.subtract(cpu_s(*both), before) / STEADY_S
-            job, published_s = end_hour(22)
-            catch_up(7200, 10796)
-            done.clear()
+            catch_up(3600 * CLOSING, 3600 * CLOSING + 3596)
             for _ in range(CLIENTS):
                 threading.Thread(target=ask_until, args=(done, port, waits), daemon=True).start()
-            closing, _ = end_hour(23)
+            closing, _ = end_hour(CLOSING)
+            repeat_hours(database, settings, range(HOUR + CLOSING + 1, HOUR + ORDINARY))
+            catch_up(3600 * ORDINARY, steady_from := 3600 * ORDINARY + 3596 - STEADY_S)
+            before, started = cpu_s(*both), time.monotonic()
+            for second in range(4, STEADY_S + 1, 4):
+                send(steady_from + second - 4, steady_from + second)
+                time.sleep(max(started + second - time.monotonic(), 0))
+            steady = np.subtract(cpu_s(*both), before) / (time.monotonic() - started)
+            job, published_s = end_hour(ORDINARY)
             facts = Path(f"/proc/{both[0].pid}/status").read_text().splitlines()
             peak = next(int(line.split()[1]) for line in facts if "VmHWM" in line)
             assert not status()["problems"], status()["problems"]
@@ -132,7 +143,11 @@ def main():
         [who, 100 * steady[n], job[n], closing[n], 100 * average[n]] for n, who in enumerate(("Daemon", "PostgreSQL"))
     ]
     header = ["", "Between hours, % of a core", "An hour's jobs, CPU s", "A day's last", "Average, % of a core"]
-    table("150 simulated channels", header, rows)
+    table(f"{3 * stations} simulated channels", header, rows)
     print(f"\nPeak {peak / 1024:.0f} MiB. Alerts judged {published_s:.0f} s after the hour's end.")
     middle, worst = 1000 * np.percentile(waits, [50, 99])
     print(f"Status under {CLIENTS} clients: median {middle:.0f} ms, 99th percentile {worst:.0f} ms of {len(waits)}.")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

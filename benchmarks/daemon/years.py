@@ -79,10 +79,10 @@ class Timed(Database):
         self.longest_cpu_s = max(self.longest_cpu_s, time.process_time() + sum(server.cpu_times()[:2]) - start_cpu_s)
 
 
-def store(folder, url, count, days):
-    """`days` days before DAY, and DAY's 24 hourly correlations. Returns the longest holds of the lock on the way."""
+def store(folder, url, count, days, until=24, *options):
+    """`days` days before DAY, and the 24 hours before its hour `until`. Returns the longest holds of the lock."""
     network = [Station(f"XX.S{n:02d}.", place(n % 5 - 2.2, n // 5 - 1.6)) for n in range(count)]
-    config = init(folder, network, url)
+    config = init(folder, network, url, *options)
     settings, random, names = load_settings(config), np.random.default_rng(0), [one.id for one in network]
     ends = [(a, b, "ZZ") for a, b in combinations(names, 2)]
     ends += [(one, one, components) for one in names for components in settings.correlation.single_station]
@@ -98,7 +98,7 @@ def store(folder, url, count, days):
             rates = {Series(*end, band): Processing(band.hz).sampling_rate for band in codas for end in ends}
             ids = register_series(connection, settings, rates)
             _copy(connection, settings, [ids[Series(*ends[0], band)] for band in codas], days)
-            _store_reports(connection, settings, names, days)
+            _store_reports(connection, settings, names, days, until)
             for band in codas:
                 lines.mark_combined_due(connection, str(band), DAY - timedelta(64))
             connection.exec_driver_sql("ANALYZE")
@@ -106,7 +106,9 @@ def store(folder, url, count, days):
         publish(database, settings, progress.LIVE)
         with database.engine.begin() as connection:
             for band, coda in codas.items():
-                _store_hours(connection, settings, random, band, coda, [ids[one] for one in ids if one.band == band])
+                _store_hours(
+                    connection, settings, random, band, coda, [ids[one] for one in ids if one.band == band], until
+                )
         return database.longest_s, database.longest_cpu_s
 
 
@@ -160,9 +162,9 @@ def _copy(connection, settings, models, days):
             connection.execute(stored.insert().from_select(list(columns), week))
 
 
-def _store_reports(connection, settings, names, days):
+def _store_reports(connection, settings, names, days, until):
     channels = [Channel.parse(f"{name}.HH{code}") for name in names for code in "ZNE"]
-    extent = ((HOUR - 24 * days) * times.HOUR_NS, (HOUR + 24) * times.HOUR_NS)
+    extent = ((HOUR - 24 * days) * times.HOUR_NS, (HOUR + until) * times.HOUR_NS)
     index.save_channels(connection, [ChannelEntry(channel, *extent, None) for channel in channels])
     recipe, hours = recipes_of(settings).hourly.key, metadata.tables["hours"]
     for hour in range(HOUR - 24 * _FIRST_DAYS, HOUR):
@@ -179,14 +181,14 @@ def _report(settings, names, hour):
     return progress.HourReport(hour, "", 1, channels, [], times.now())
 
 
-def _store_hours(connection, settings, random, band, coda, ids):
+def _store_hours(connection, settings, random, band, coda, ids, until):
     """And note that the maps have seen the days before."""
     recipes, layout = recipes_of(settings), read_layout(connection, settings, band)
     revisions = {str(member.stored.id): member.stored.revision for member in layout.members}
     runtime.write_note(connection, f"map {recipes.maps[band].key}", {"layout": layout.key, "revisions": revisions})
     rows, names = coda + _DAILY_NOISE * _noise(random, len(ids), band), list(index.known_stations(connection))
     block = HourBlock(np.array(ids, np.int32), np.ones(len(ids), np.float32), rows)
-    for hour in times.hours_of(DAY):
+    for hour in range(HOUR + until - 24, HOUR + until):
         correlations.save_hour(connection, recipes.hourly.key, hour, str(band), block)
         progress.save_report(connection, recipes.hourly.key, _report(settings, names, hour))
     progress.mark_day_due(connection, recipes.hourly.key, DAY, progress.LIVE.stack, progress.LIVE.alert)
