@@ -30,7 +30,7 @@ from benchmarks.daemon.years import store
 from benchmarks.measure import table
 from tests.support.postgres import Postgres
 from tests.support.processes import Process, free_port, get_json
-from tests.support.sites import HOUR
+from tests.support.sites import DAY, HOUR
 
 HISTORY_DAYS = 4
 CLOSING, ORDINARY = 23, 30  # hours from DAY's start
@@ -118,6 +118,9 @@ def main(stations=50):
         config.write_text(config.read_text().replace("port = 8000", f"port = {port}"))
         settings = load_settings(config)
         assert settings.rsam and settings.events and settings.locations and settings.maps.enabled
+        with Database.open(settings.database_url) as database, database.write() as connection:
+            for step in (progress.LIVE.stack, progress.LIVE.alert):  # the closing will take in the whole day
+                progress.clear_days_due(connection, recipes_of(settings).hourly.key, step, [DAY])
         with Process("run", "--config", config) as daemon, Database.open(settings.database_url) as database:
             both = (
                 psutil.Process(daemon.popen.pid),

@@ -1,6 +1,5 @@
 """The lines that readers see: those of the settings or their stand-ins, or inherited ones until these have values."""
 
-
 import sqlalchemy as sa
 
 from codawatch.config.recipes import NETWORK, Recipes
