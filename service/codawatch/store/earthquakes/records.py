@@ -21,6 +21,13 @@ WITH_WAVEFORMS = events.join(
     event_waveforms, (event_waveforms.c.stream == events.c.stream) & (event_waveforms.c.time_ns == events.c.time_ns)
 )
 
+# Building a statement costs more than running it, and this one runs twice for every channel and hour.
+_STORED_BETWEEN = sa.select(
+    events.c.time_ns, events.c.checksum, sa.func.coalesce(events.c.family, events.c.former_family).label("family")
+).where(
+    events.c.stream == sa.bindparam("key"), IS_FINAL, events.c.time_ns.between(*map(sa.bindparam, ("first", "last")))
+)
+
 
 def waveform(samples: bytes) -> NDArray[np.float16]:
     return np.frombuffer(samples, "<f2")
@@ -32,9 +39,7 @@ def checksum(record: np.void) -> int:
 
 def stored_between(connection: sa.Connection, stream: int, start_ns: int, stop_ns: int) -> Sequence[AnyRow]:
     """The time and checksum of each final event, and the family that it has or last had."""
-    family = sa.func.coalesce(events.c.family, events.c.former_family).label("family")
-    query = sa.select(events.c.time_ns, events.c.checksum, family).where(events.c.stream == stream, IS_FINAL)
-    return connection.execute(query.where(events.c.time_ns.between(start_ns, stop_ns - 1))).all()
+    return connection.execute(_STORED_BETWEEN, {"key": stream, "first": start_ns, "last": stop_ns - 1}).all()
 
 
 def add_events(connection: sa.Connection, stream: int, new: Sequence[tuple[np.void, int | None]]) -> None:
