@@ -24,7 +24,7 @@ from codawatch.store.earthquakes.streams import claim, read_stream, stream_numbe
 from codawatch.waveforms.hour import ChannelHour
 
 from benchmarks import jobs
-from benchmarks.measure import CODAWATCH, cost, table
+from benchmarks.measure import table
 
 CHANNEL = Channel("XX", "S00", "00", "HHZ")
 HOUR = times.hours_of(jobs.FIRST_DAY).start
@@ -96,15 +96,14 @@ def one_hour(folder, family_count, repeaters, min_cc):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        job = jobs.write_job(folder / "heavy", jobs.write_archive(folder / "sds"))
-        heavy_s = cost(*CODAWATCH, "backfill", cwd=job).cpu_s
+        jobs.write_archive(folder / "sds", stations=1, components="Z", hours=1)  # for its metadata
         cases = (2500, 16_000, 0.85), (25_000, 160_000, 0.85), (2500, 16_000, 0.7)
         rows = [one_hour(folder / "store", *case) for case in cases]
     header = ["Families", "Repeaters", "min_cc", "Triggers", "Matched", "Hourly job, s", "In all, s"]
     table(
-        f"CPU for one hour; the heavy day's backfill took {heavy_s:.2f} s",
-        [*header, "To the heavy day", "To the first row"],
-        [[*row, row[-1] / heavy_s, row[-1] / rows[0][-1]] for row in rows],
+        "CPU for one hour",
+        [*header, "To the first row"],
+        [[*row, row[-1] / rows[0][-1]] for row in rows],
     )
 
 

@@ -30,6 +30,12 @@ def test_low_bins_are_those_of_the_whole_transform(length):
         assert_close(fourier.low_bins(noise(length), count), np.fft.rfft(noise(length))[:count] / length)
 
 
+@pytest.mark.parametrize("length", [100, 328, 332, 405])
+def test_upsampling_is_the_inverse_of_a_padded_spectrum(length):
+    bins = np.fft.rfft(noise(3, 80))
+    assert_close(fourier.upsampled(bins, length), np.fft.irfft(bins, length, norm="forward"))
+
+
 @pytest.mark.parametrize("length", [125, 750, 15000])
 @pytest.mark.parametrize("lags_share", [1 / 32, 1 / 16, 1 / 9, 0.49])
 @pytest.mark.parametrize("band", [(0, 0.5), (0.01, 0.2), (0.3, 0.49)])

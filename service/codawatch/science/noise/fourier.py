@@ -1,4 +1,4 @@
-"""Single-precision transforms for the hourly job.
+"""Single-precision transforms, for the hourly job above all.
 
 They are NumPy's, since importing SciPy's would add a tenth to a light day. NumPy stays in single precision only when
 it has a factor to apply, hence the normalisations. It transforms four rows side by side in the processor's vector
@@ -62,6 +62,16 @@ def low_bins(samples: Floats, count: int) -> Complexes:
     return bins
 
 
+def upsampled(bins: Complexes, length: int) -> Floats:
+    """The rows whose `forward` transforms begin with `bins`. Every fourth sample is a transform of its own."""
+    (rows, count), quarter = bins.shape, length // LANES
+    if length % LANES or 2 * count > quarter:
+        return inverse((bins * length).astype(np.complex64), length)
+    lanes = np.zeros((rows, quarter // 2 + 1, LANES), np.complex64)
+    np.multiply(bins.astype(np.complex64)[..., None], _advances(length, count), out=lanes[:, :count])
+    return np.fft.irfft(lanes, quarter, axis=1).reshape(rows, length)
+
+
 def turns(cycles_a_bin: float, count: int) -> Complexes:
     """exp(−2πi·cycles_a_bin·k), as the product of two short tables."""
     side = int(np.sqrt(count)) + 1
@@ -100,6 +110,12 @@ def _polynomials(block: int, length: int, count: int) -> tuple[Floats, Complexes
     polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, block), _TERMS, increasing=True))[0]
     waves = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(block)))
     return polynomials.astype(np.float32), (waves @ polynomials / block).astype(np.complex64).T
+
+
+@lru_cache(maxsize=16)
+def _advances(length: int, count: int) -> Complexes:
+    waves = np.exp(2j * np.pi / length * np.outer(np.arange(count), np.arange(LANES)))
+    return np.asarray(waves * (length // LANES), np.complex64)
 
 
 @lru_cache(maxsize=8)

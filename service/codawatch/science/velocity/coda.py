@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from codawatch.errors import ShapeError
 from codawatch.science.arrays import Floats, band_edges_hz, band_shape
+from codawatch.science.noise import fourier
 
 SIDES = ("both", "folded", "causal", "acausal")
 # Cubic interpolation between this many samples a period is exact to 1e-4.
@@ -120,7 +121,7 @@ class Coda:
             values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
         spectra = scipy.fft.rfft(values, self._padded_length, norm="forward") * self._gain
         if length > self._padded_length:
-            spectra = spectra.astype(np.complex64)  # the fine copies are large, and need no more
+            return fourier.upsampled(spectra, length)  # the fine copies are large, and need only single precision
         filtered: Floats = scipy.fft.irfft(spectra, length, norm="forward")
         return filtered
 
