@@ -1,4 +1,4 @@
-"""An hour with 200 triggers against a store of Sabancaya's size and one ten times larger, beside the heavy day.
+"""An hour with 200 triggers against a store of Sabancaya's size and one ten times larger.
 
 All waveforms are simulated, and have one spectrum and one envelope, which makes them hard to tell apart.
 """
