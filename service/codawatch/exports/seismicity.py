@@ -168,7 +168,7 @@ def _rsam(
 
     for channel, band in sorted(dict(select_series(connection, None)).items(), key=lambda one: rank(one[0])):
         for curve in rsam_curves(connection, RsamQuery(channel, band, start, end, _MOST_RSAM)):
-            if rows := list(curve.rows()):
+            if len(rows := list(curve.rows())) > 2:
                 return f"RSAM at {channel}, {band} Hz", *_rsam_line([row for row in rows if row.unit == rows[-1].unit])
     return None
 

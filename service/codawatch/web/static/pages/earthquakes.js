@@ -1,6 +1,6 @@
 // Where, how deep, when and of what class; and one earthquake at a time.
 import { address, get } from "../api.js";
-import { blank, chart, drawStacked } from "../charts.js";
+import { blank, chart } from "../charts.js";
 import { card, choice, fill, h } from "../dom.js";
 import { change, firstDay, param, spanChoice } from "../state.js";
 import { awaited, bandAndDepth, fixed } from "../words.js";
@@ -8,7 +8,7 @@ import { located, marking, MOST_A_ZONE } from "./epicentres.js";
 import { hypocentres, moveRing, onClick, ring } from "./hypocentres.js";
 import { iso } from "./ink.js";
 import { utc } from "./moments.js";
-import { classPanels, DAY, HOUR, MINUTE, stepFor, zonePanel } from "./panels.js";
+import { classPanels, DAY, drawKeyed, HOUR, MINUTE, stepFor, stepStart, zonePanel } from "./panels.js";
 import { picks } from "./picks.js";
 import { chosenClass, classChoice, quakes } from "./quakes.js";
 
@@ -40,7 +40,7 @@ function caption(all, rows, byTime) {
 async function counting(period, status, rows, classDays, zoneDays) {
   const zoom = period.to && [period.from, period.to].map(Date.parse);
   const times = (list) => [list[0], list.at(-1)].filter(Boolean).map((row) => Date.parse(row.time ?? row.date));
-  const rounded = (ends, unit) => [Math.floor(Math.min(...ends) / unit) * unit, (Math.floor(Math.max(...ends) / unit) + 1) * unit];
+  const rounded = (ends, unit) => [stepStart(Math.min(...ends), unit), stepStart(Math.max(...ends), unit) + unit];
   // The axis runs on to the newest hour, so that a swarm that has stopped is seen to have.
   const known = [...times(rows), ...(status.last_hour ? [Date.parse(status.last_hour)] : [])];
   let [counts, unit, range] = [classDays, DAY, zoom || rounded([...known, ...times(classDays), ...times(zoneDays)], DAY)];
@@ -49,7 +49,8 @@ async function counting(period, status, rows, classDays, zoneDays) {
     [counts, unit] = [classDays.length ? await get(route, { ...period, class: chosenClass() }) : [], finer];
     if (!zoom && rows.length < MOST_A_ZONE) range = rounded([...known, ...times(counts)], unit);
   }
-  return { counts, step: stepFor(range[1] - range[0]), range };
+  const step = stepFor(range[1] - range[0]);
+  return { counts, step, range: rounded([range[0], range[1] - 1], step) };
 }
 
 export function earthquakes(root, first) {
@@ -101,7 +102,7 @@ export function earthquakes(root, first) {
     ].filter(Boolean).map((panel) => ({ ...panel, axis: { ...panel.axis, fixedrange: true } }));
     fill(timeNotes, "Choose a dot for its picks, or a bar", h("span.wide-only", {}, " or a dragged stretch"), " to narrow the page to that time.", counted.length > 0 && " The classes count all of the network's earthquakes, located or not.");
     if (!panels.length) return blank(timeline, "These earthquakes have no depths or magnitudes.");
-    await drawStacked(timeline, panels, { barmode: "stack", showlegend: true, hovermode: "closest", uirevision: range.join(), xaxis: { title: "Time (UTC)", range: range.map(axisTime) } });
+    await drawKeyed(timeline, panels, { hovermode: "closest", uirevision: range.join(), xaxis: { title: "Time (UTC)", range: range.map(axisTime) } });
     onClick(timeline, ({ data, customdata }) => (data.type === "bar" ? narrowTo(customdata[0], customdata[1] - 1) : customdata && choose({ origin: customdata })));
     timeline.removeAllListeners?.("plotly_relayout");
     timeline.on?.("plotly_relayout", (moved) => moved["xaxis.range[0]"] && narrowTo(...[0, 1].map((n) => utc(moved[`xaxis.range[${n}]`]))));

@@ -2,7 +2,9 @@
 import { get } from "../api.js";
 import { blank, chart, COLOURS, draw, linkPoints } from "../charts.js";
 import { card, choice, field, fill, h } from "../dom.js";
+import { position } from "../ground.js";
 import { change, param } from "../state.js";
+import { fixed } from "../words.js";
 import { EVENTS, opening } from "./moments.js";
 import { chosenClass, CLASS_COLOURS, overruling } from "./quakes.js";
 
@@ -39,7 +41,7 @@ export function families(redraw) {
     const chosen = shown.family_label;
     fill(controls, choice("Family", rows.map((row) => [row.family_label, `${row.family_label}: ${row.events} events`]), chosen, (value) => change({ family: value })),
       field("Its class", overruling(`families/${chosen}`, "Class of the family", shown, redraw)),
-      shown.located > 0 && field("Its place", h("span", {}, `${shown.latitude.toFixed(4)}°, ${shown.longitude.toFixed(4)}°, depth ${shown.depth_km.toFixed(1)} km (${shown.located} located)`)));
+      shown.located > 0 && field("Its place", h("span", {}, `${position(shown.latitude, shown.longitude)}, depth ${fixed(shown.depth_km, 1)} km (${shown.located} located)`)));
     const found = await get(`families/${chosen}`);
     const scaled = (values) => ((peak) => values.map((value) => value / peak))(Math.max(...values.map(Math.abs)) || 1);
     const trace = (x, y, name, colour) => ({ name, x, y: scaled(y), mode: "lines", line: { color: colour, width: 1 } });

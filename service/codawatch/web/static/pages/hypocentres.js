@@ -8,10 +8,10 @@ import { mapView } from "../map.js";
 const CHOSEN = "Chosen";
 const CUTS = [["east", "longitude", "West to east"], ["north", "latitude", "South to north"]];
 
-// A ring around one earthquake, with its errors if they are known.
+// A ring around one earthquake, with its errors if they are known. Its white rim shows on a red map.
 export function ring(x, y, errors = []) {
   const [error_x, error_y] = [0, 1].map((n) => ({ array: [errors[n]], visible: errors[n] != null, color: "#e4007c", thickness: 1.5, width: 0 }));
-  return { name: CHOSEN, x: [x], y: [y], error_x, error_y, mode: "markers", hoverinfo: "skip", showlegend: false, marker: { symbol: "circle-open", size: 20, color: "#e4007c", line: { width: 2.5 } } };
+  return { name: CHOSEN, x: [x, x], y: [y, y], error_x, error_y, mode: "markers", hoverinfo: "skip", showlegend: false, marker: { symbol: "circle-open", size: 20, color: ["#ffffff", "#e4007c"], opacity: 1, line: { width: [5.5, 2.5] } } };
 }
 
 // All but strays: one far too deep would shrink a swarm to a dot.
@@ -25,7 +25,7 @@ function bulk(rows, measures) {
 
 export function moveRing(figure, x, y) {
   const index = figure.data?.findIndex((trace) => trace.name === CHOSEN) ?? -1;
-  if (index >= 0) return Plotly.restyle(figure, { x: [[x]], y: [[y]] }, index);
+  if (index >= 0) return Plotly.restyle(figure, { x: [[x, x]], y: [[y, y]] }, index);
 }
 
 export function onClick(figure, clicked) {

@@ -1,5 +1,5 @@
 // Amplitudes and earthquakes as panels for `drawStacked`.
-import { COLOURS, line } from "../charts.js";
+import { COLOURS, drawStacked, line, narrow } from "../charts.js";
 import { hertz } from "../words.js";
 import { EVENTS, INTERVALS } from "./moments.js";
 import { CLASS_COLOURS } from "./quakes.js";
@@ -13,11 +13,12 @@ export const LOGARITHMIC = { type: "log", dtick: "D2", tickformat: "~g" };
 const fromZero = { rangemode: "tozero" };
 
 export const stepFor = (spanMs) => STEPS.find(([, , longest]) => spanMs <= longest)[0];
+export const stepStart = (time, step) => Math.floor((time - MONDAY) / step) * step + MONDAY;
 const per = (step) => STEPS.find(([ms]) => ms === step)[1];
 
 // Rows are summed over each step. A bar's `customdata` is its start and end.
 function bars(rows, value, name, colour, step = DAY) {
-  const sums = [...Map.groupBy(rows, (row) => Math.floor((Date.parse(row.date ?? row.time) - MONDAY) / step) * step + MONDAY)];
+  const sums = [...Map.groupBy(rows, (row) => stepStart(Date.parse(row.date ?? row.time), step))];
   return {
     type: "bar", name, x: sums.map(([start]) => new Date(start).toISOString().slice(0, step < DAY ? 16 : 10)), y: sums.map(([, some]) => some.reduce((sum, row) => sum + value(row), 0)),
     customdata: sums.map(([start]) => [start, start + step]), marker: { color: colour }, width: 0.9 * step, offset: 0.05 * step,
@@ -33,15 +34,32 @@ const counting = (traces) => traces.filter((trace) => trace.y.some(Boolean));
 export const hasData = (panel) => panel.traces.some((trace) => trace.y.some((value) => value || (value === 0 && !panel.isCount)));
 export const nameOf = (panel) => panel.title.replace(/( |<br>)\(.*/, "");
 
+// As `drawStacked`, but each panel has its own key above it: one key for all would use its colours twice.
+export function drawKeyed(figure, panels, layout) {
+  const entries = panels.map((panel, n) => panel.traces.filter((trace) => trace.showlegend !== false).length + (n ? 0 : (layout.shapes ?? []).filter((shape) => shape.showlegend).length));
+  const sizes = panels.map((panel, n) => [16 + 20 * Math.ceil(entries[n] / (narrow() ? 2 : 6)), (narrow() ? 90 : 108) * (panel.weight ?? 1)]);
+  const total = sizes.flat().reduce((sum, px) => sum + px);
+  const keys = {};
+  let bottom = 1;
+  const placed = panels.map((panel, n) => {
+    const [legend, top] = [`legend${n ? n + 1 : ""}`, bottom - sizes[n][0] / total];
+    bottom = Math.max(top - sizes[n][1] / total, 0);
+    keys[legend] = { orientation: "h", x: 0, y: top, yanchor: "bottom", traceorder: "normal", font: { size: narrow() ? 10 : 12 }, bgcolor: "rgba(0,0,0,0)" };
+    return { ...panel, axis: { ...panel.axis, domain: [bottom, top] }, traces: panel.traces.map((trace) => ({ ...trace, legend })) };
+  });
+  return drawStacked(figure, placed, { height: total + 70, margin: { l: 56, r: 10, t: 0, b: 70 }, barmode: "stack", showlegend: true, ...keys, ...layout });
+}
+
 export function amplitudePanels(rsam, days) {
   if (!rsam.length) return [];
   const unit = rsam.at(-1).unit;
-  const bands = [...Map.groupBy(rsam.filter((row) => row.unit === unit), (row) => row.band)];
+  const [shownUnit, factor] = unit === "m/s" ? ["µm/s", 1e6] : [unit, 1];
+  const bands = [...Map.groupBy(rsam.filter((row) => row.unit === unit).map((row) => ({ ...row, rsam: factor * row.rsam })), (row) => row.band)];
   const energies = days.filter((row) => row.energy_unit === days.at(-1).energy_unit);
   return [
-    { title: `RSAM<br>(${unit})`, weight: 1.3, axis: LOGARITHMIC, traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
+    { title: `RSAM<br>(${shownUnit})`, weight: 1.3, axis: LOGARITHMIC, traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
     days.some((row) => row.tremor_hours != null) && { title: "Tremor<br>(h a day)", isCount: true, weight: 0.7, axis: { range: [0, 24] }, traces: [{ ...bars(days, (row) => row.tremor_hours, "Tremor", COLOURS[5]), showlegend: false }] },
-    days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { exponentformat: "e" }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
+    days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { ...fromZero, exponentformat: "power" }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
   ];
 }
 
@@ -78,6 +96,6 @@ export const cataloguePanels = (days, quakes) =>
         zonePanel(days),
         { title: "Depth<br>(km)", weight: 0.8, axis: { autorange: "reversed" }, traces: hypocentres(quakes, "depth_km", true) },
         quakes.some((row) => row.magnitude != null) && { title: "Magnitude", weight: 0.8, traces: hypocentres(quakes, "magnitude", false) },
-        { title: "Intruded<br>(km³)", weight: 0.8, axis: { ...fromZero, exponentformat: "e" }, traces: [{ ...daily(days, "intruded_km3", "Intruded volume", COLOURS[4]), connectgaps: true }] },
+        { title: "Intruded<br>(km³)", weight: 0.8, axis: { ...fromZero, tickformat: "~g" }, traces: [{ ...daily(days, "intruded_km3", "Intruded volume", COLOURS[4]), connectgaps: true }] },
       ]
     : [];

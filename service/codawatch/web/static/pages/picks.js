@@ -88,11 +88,12 @@ export function picks(reclassed) {
       if (mine !== turn) return;
       const traces = names.map((name) => found.traces.find((trace) => trace.channel === name));
       const inside = marks.filter((mark) => names.includes(mark.channel) && Date.parse(mark.time) >= now.start && Date.parse(mark.time) <= now.end);
+      charts.firstChild.hidden = names.length === 1;
       fill(heading, now.channel);
       fill(note, traces.every((trace) => !trace.segments.length) ? "Its waveforms are in neither the buffer nor the archive." : link, shown.leftOut > 0 && ` · Farther stations not drawn: ${shown.leftOut}`,
         now.start !== whole.start && [" · ", h("button", { type: "button", onclick: () => drawWaveforms(whole) }, "Zoom out")]);
       await Promise.all([
-        all.show(now, traces, inside, (name) => name + (distances.has(siteOf(name)) ? ` · ${fixed(distances.get(siteOf(name)), 1)} km` : "")),
+        names.length > 1 && all.show(now, traces, inside, (name) => name + (distances.has(siteOf(name)) ? ` · ${fixed(distances.get(siteOf(name)), 1)} km` : "")),
         near.show(now, traces[names.indexOf(now.channel)], inside.filter((mark) => mark.channel === now.channel), power),
       ]);
     } catch (error) {

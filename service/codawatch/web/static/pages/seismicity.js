@@ -1,6 +1,6 @@
 // RSAM, earthquakes and dv/v on one time axis.
 import { address, get } from "../api.js";
-import { blank, chart, colourBar, draw, drawStacked, linkPoints, theme } from "../charts.js";
+import { blank, chart, colourBar, draw, linkPoints, theme } from "../charts.js";
 import { card, choice, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, spanChoice } from "../state.js";
 import { awaited, bandAndDepth, daysAfter } from "../words.js";
@@ -8,7 +8,7 @@ import { tokenField } from "./alerts.js";
 import { families } from "./families.js";
 import { iso } from "./ink.js";
 import { opening } from "./moments.js";
-import { amplitudePanels, atNoon, cataloguePanels, classPanels, DAY, dots, eventPanels, hasData, LOGARITHMIC, nameOf } from "./panels.js";
+import { amplitudePanels, atNoon, cataloguePanels, classPanels, DAY, dots, drawKeyed, eventPanels, hasData, LOGARITHMIC, nameOf } from "./panels.js";
 import { chosenClass, classChoice, quakes } from "./quakes.js";
 import { dvvPanel, episodeShapes, networkRows, POINTS } from "./timeline.js";
 
@@ -55,9 +55,9 @@ async function drawSpectrogram(figure, channel) {
 export function seismicity(root, first) {
   const band = pick("band", first.bands.map((one) => one.band));
   const [figure, spectrogram] = [chart("dv/v, RSAM and earthquakes on one time axis"), chart("Spectrogram of the last 24 hours")];
-  const [controls, folds, notes, repeaters, newest] = [h("div.row.fields"), h("details", { open: param("fold") != null }), h("p.small"), families(redraw), quakes(redraw, null, tokenField())];
+  const [controls, folds, notes, repeaters, newest] = [h("div.row.fields.halves"), h("details", { open: param("fold") != null }), h("p.small"), families(redraw), quakes(redraw, null, tokenField())];
   let latest = first;
-  fill(root, card("Seismicity and dv/v", controls, figure, folds, notes), newest.element, repeaters.element, card("Spectrogram of the last 24 hours", null, spectrogram));
+  fill(root, card("Seismicity and dv/v", null, controls, figure, folds, notes), newest.element, repeaters.element, card("Spectrogram of the last 24 hours", null, spectrogram));
 
   function redraw() {
     return update(latest, true);
@@ -111,7 +111,7 @@ export function seismicity(root, first) {
     const range = days.length ? [days[0], `${daysAfter(days.at(-1), spare)}T23:59`] : undefined;
     const shapes = range ? episodeShapes(episodes, days.at(-1)).map(halfADayLater) : [];
     await Promise.all([
-      panels.length ? drawStacked(figure, panels, { barmode: "stack", shapes, xaxis: { range } }) : blank(figure, names.length ? "All panels are folded." : possible.length ? "Nothing in this period." : awaited(status)),
+      panels.length ? drawKeyed(figure, panels, { shapes, xaxis: { range } }) : blank(figure, names.length ? "All panels are folded." : possible.length ? "Nothing in this period." : awaited(status)),
       repeaters.update(events, from),
       drawSpectrogram(spectrogram, measured.includes(channel) ? channel : measured[0]),
     ]);

@@ -90,8 +90,8 @@ export function closeUp(zoomed) {
     return paint(view, [boxes(gapsOf(trace, view, -edge, edge)), pen(x, placed(0, factor), theme("accent")), ...markTraces(marks, view, () => [0.95 * edge, -0.95 * edge]), ...(levels.length ? [heat] : [])], {
       height: 400, margin: { ...SIDES, t: 6, b: 88 }, shapes: momentLine(view),
       xaxis: { ...timeAxis(view, plotWidth(figure)), anchor: "y2" },
-      yaxis: { title: unit, domain: [0.58, 1], range: [-edge, edge], fixedrange: true, nticks: 7, tickformat: edge >= 1e4 ? "~s" : "~g", showgrid: false },
-      yaxis2: { title: "Hz", domain: [0, 0.55], range: [0, y.at(-1) ?? 1], fixedrange: true, showgrid: false },
+      yaxis: { title: unit, domain: [0.6, 1], range: [-edge, edge], fixedrange: true, nticks: 7, tickformat: edge >= 1e4 ? "~s" : "~g", showgrid: false },
+      yaxis2: { title: "Hz", domain: [0, 0.54], range: [0, y.at(-1) ?? 1], fixedrange: true, showgrid: false },
     });
   }
 
