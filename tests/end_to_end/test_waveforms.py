@@ -100,7 +100,11 @@ def choose_and_zoom(page):
 def come_from_other_pages(page, url):
     page.goto(f"{url}/#/seismicity")
     drawn(page, 2)
-    # A resize while the box has no height of its own made Plotly shrink it for good.
+    # A chart that has been drawn twice, as at each new hour, takes the height of its box when it is resized.
+    page.evaluate(
+        """import('./static/charts.js').then(({ draw }) => Promise.all([...document.querySelectorAll('.js-plotly-plot')]
+        .slice(-1).map((e) => draw(e, e.data, { xaxis: { title: 'Time (UTC)' } }))))"""
+    )
     heights = "[...document.querySelectorAll('.js-plotly-plot')].map((chart) => chart.offsetHeight)"
     before = page.evaluate(heights)
     page.evaluate("Promise.all([...document.querySelectorAll('.js-plotly-plot')].map((e) => Plotly.Plots.resize(e)))")

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right, insort
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +27,7 @@ class Segment:
     start_ns: int
     sampling_rate: float
     samples: NDArray[Any]
+    late_ns: int = 0  # by how much the stamp of its last record has crept past its rate
 
     @property
     def period_ns(self) -> float:
@@ -38,7 +39,8 @@ class Segment:
         return self.start_ns + round(len(self.samples) * self.period_ns)
 
     def part(self, first: int, stop: int) -> Self:
-        return type(self)(self.start_ns + round(first * self.period_ns), self.sampling_rate, self.samples[first:stop])
+        start_ns, late_ns = self.start_ns + round(first * self.period_ns), self.late_ns * (stop >= len(self.samples))
+        return type(self)(start_ns, self.sampling_rate, self.samples[first:stop], late_ns)
 
     def within(self, start_ns: int, end_ns: int) -> Self:
         """`end_ns` is exclusive."""
@@ -47,7 +49,7 @@ class Segment:
 
     def follows(self, earlier: Self, periods: float = GAP_PERIODS) -> bool:
         same_rate = math.isclose(self.sampling_rate, earlier.sampling_rate, rel_tol=1e-4)
-        return same_rate and abs(self.start_ns - earlier.end_ns) <= periods * self.period_ns
+        return same_rate and abs(self.start_ns - earlier.end_ns - earlier.late_ns) <= periods * self.period_ns
 
 
 def read_segments(
@@ -73,7 +75,7 @@ def joined(segments: Sequence[Segment]) -> list[Segment]:
     count = 0
     for segment in segments:
         head = chains[-1][0] if chains else None
-        if head and segment.follows(head.part(count, count), _DRIFT_PERIODS):
+        if head and segment.follows(replace(head.part(count, count), late_ns=0), _DRIFT_PERIODS):
             chains[-1].append(segment)
             count += len(segment.samples)
         else:
@@ -112,7 +114,8 @@ def _evenly_spaced(run: Run) -> Iterator[Segment]:
     while record < len(starts_ns):
         strayed = np.flatnonzero(np.abs(creep[record:] - creep[record]) > _DRIFT_PERIODS)
         stop = record + int(strayed[0]) if len(strayed) else len(starts_ns)
-        yield Segment(int(starts_ns[record]), rate, run.samples[firsts[record] : firsts[stop]])
+        late_ns = round(float(creep[stop - 1] - creep[record]) * SECOND_NS / rate)
+        yield Segment(int(starts_ns[record]), rate, run.samples[firsts[record] : firsts[stop]], late_ns)
         record = stop
 
 

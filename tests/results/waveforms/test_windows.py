@@ -160,10 +160,12 @@ def test_limits_and_bad_requests_are_named(archive, monkeypatch):
     ]:
         response = client.get(f"/api/v1/waveforms{query}")
         assert (response.status_code, words in response.text) == (code, True), response.text
-    chosen = ask(client, 5, 5, channel="xx.s1.,*.S[23].*").json()["traces"]
+    chosen = ask(client, 5, 5, channel="xx.s1.,*.S[23].*,s4,XX.S5").json()["traces"]
     assert [(one["channel"], one["segments"][0]["samples"]) for one in chosen] == [
-        (f"XX.S{n}..HHZ", [NOISE[100]]) for n in (1, 2, 3)
+        (f"XX.S{n}..HHZ", [NOISE[100]]) for n in (1, 2, 3, 4, 5)
     ]
+    (slow,) = ask(client, 0, 50, channel="S1", band="12-15").json()["traces"]
+    assert (slow["segments"], slow["gaps"], "holds nothing of 12-15 Hz" in slow["problem"]) == ([], [], True)
 
 
 @pytest.mark.parametrize(
@@ -179,11 +181,10 @@ def test_real_gaps_and_samples_are_those_that_obspy_finds(archive, recordings, f
     served = obspy.read(io.BytesIO(ask(client, format="mseed", **query).content))
     assert np.array_equal(*(np.concatenate([trace.data for trace in stream]) for stream in (served, recorded)))
     gaps = ask(client, **query).json()["traces"][0]["gaps"]
-    spans = [[obspy.UTCDateTime(gap[edge]) for edge in ("start", "end")] for gap in gaps[1:]]
+    spans = [obspy.UTCDateTime(gap["end"]) for gap in gaps[1:]]
     # ObsPy also lists the steps by which RSO's clock is corrected, once they have added up.
     expected = [gap[5] for gap in recorded.get_gaps(min_gap=0.2)]
-    assert [end for start, end in spans if end - start > 0.2] == expected != []
-    assert len(spans) <= len(expected) + 1
+    assert spans == expected != []
 
 
 def test_a_real_day_at_100_hz_is_a_small_answer(archive, recordings):

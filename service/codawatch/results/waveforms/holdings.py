@@ -96,11 +96,16 @@ def choose(known: Sequence[Channel], names: str | None) -> list[Channel]:
     chosen: set[Channel] = set()
     for name in filter(None, map(str.strip, (names or "").split(","))):
         pattern = name.upper().replace(".--", ".")
-        fitting = {one for one in known if fnmatchcase(str(one).upper(), pattern) or one.station_id.upper() == pattern}
+        fitting = {one for one in known if fnmatchcase(str(one).upper(), pattern) or pattern in _stations(one)}
         if not fitting:
             raise UnknownNameError(f"there are no waveforms of {name!r}; the channels are {listing(known)}")
         chosen |= fitting
     return sorted(chosen or known)
+
+
+def _stations(channel: Channel) -> list[str]:
+    """The ways to write its station."""
+    return [name.upper() for name in (channel.station_id, f"{channel.network}.{channel.station}", channel.station)]
 
 
 def holdings(connection: Connection, settings: Settings, channels: Sequence[Channel], hours: range) -> list[Holding]:

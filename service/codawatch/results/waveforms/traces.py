@@ -82,12 +82,14 @@ def _trace(window: Window, reading: Reading, max_points: int) -> Trace:
         if segment.start_ns - done_ns > segment.period_ns * (GAP_PERIODS if count else 1):
             gaps.append((done_ns, segment.start_ns))
         extremes.add(window.offset_s(segment.start_ns), segment.sampling_rate, segment.samples)
-        count, done_ns, period_ns = count + len(segment.samples), segment.end_ns, segment.period_ns
+        count, done_ns, period_ns = count + len(segment.samples), segment.end_ns + segment.late_ns, segment.period_ns
         rate = rate or segment.sampling_rate
         if count <= max_points:
             few.append(segment)
     if (expected_ns := min(window.end_ns, reading.source.newest_ns)) - done_ns > period_ns:
         gaps.append((done_ns, expected_ns))
+    if reading.is_too_slow:
+        gaps = []  # the filter has dropped samples that were recorded
     longest = sorted(heapq.nlargest(MOST_GAPS, gaps, key=lambda gap: gap[1] - gap[0]))
     return Trace(
         channel=str(reading.channel),

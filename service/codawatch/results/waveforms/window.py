@@ -68,6 +68,7 @@ class Reading:
     def __init__(self, window: Window, source: Source) -> None:
         self.source, self.channel, self._window = source, source.holding.channel, window
         self.problems: set[str] = set()
+        self.is_too_slow = False  # for the band
         self._spans = source.holding.spans()
 
     @property
@@ -94,6 +95,7 @@ class Reading:
             rate = float(f"{segment.sampling_rate:.4g}")
             if not is_recorded(band.hz, rate):
                 self.problems.add(f"at {rate:g} samples a second it holds nothing of {band} Hz")
+                self.is_too_slow = True
                 continue
             if rate not in filters:
                 filters[rate] = BandFilter(band.hz, rate)

@@ -52,7 +52,7 @@ function viewOf(channels, status) {
   const seconds = Math.min(Math.max(Number(param("seconds")) || (live ? LIVE_S : MOMENT_S), 1), LONGEST_S);
   const start = from ?? (time != null ? time - 200 * seconds : live ? newest - 1000 * seconds : null);
   const asked = param("channel")?.toUpperCase();
-  const named = channels.find((one) => one.channel === asked) ?? channels.find((one) => one.channel.startsWith(`${asked}.`) || stationOf(one.channel) === stationOf(asked ?? ""));
+  const named = channels.find((one) => one.channel === asked) ?? channels.find((one) => one.channel.startsWith(`${asked}.`) || one.channel.split(".")[1] === asked || stationOf(one.channel) === stationOf(asked ?? ""));
   const chosen = named ?? channels.find((one) => one.newest > (live ? newest - SILENT_MS : start ?? day)) ?? channels[0];
   const lastDay = Math.ceil(newest / LINE_MS) * LINE_MS - DAY_MS;
   const inside = time ?? start;
