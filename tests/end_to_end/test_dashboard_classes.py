@@ -58,7 +58,7 @@ def fold_panels(page):
 
 def from_a_hypocentre_to_its_picks(page, url):
     first = get_json(f"{url}/api/v1/earthquakes")[0]
-    page.goto(f"{url}/#/earthquakes")
+    page.goto(f"{url}/#/earthquakes?from=2020-01-01T00:45&to=2020-01-01T01:05")
     drawn(page, 6)
     assert trace_of(page, "Section, west", "VT")["y"][0] == first["depth_km"]
     assert sum(trace_of(page, "Counts by class", "tornillo")["y"]) == 4

@@ -19,6 +19,14 @@ const axisTime = (ms) => iso(ms).slice(0, -1);
 const number = (count) => count.toLocaleString("en");
 const thinnedZones = (rows) => [...Map.groupBy(rows, (row) => row.zone)].filter(([, some]) => some.length >= MOST_A_ZONE);
 
+// A time without a zone is UTC, and a day is whole.
+function askedPeriod() {
+  if (!param("from") || !param("to")) return null;
+  const [from, to] = ["from", "to"].map((key) => utc(param(key).replace(/Z$/, "")) + (key === "to" && param(key).length === 10 ? DAY - 1 : 0));
+  if (Number.isNaN(from + to)) throw new Error("write from and to as 2010-09-01 or 2010-09-01T07:30, in UTC");
+  return { from: iso(from), to: iso(to) };
+}
+
 // What a reader must know of the marks: which are left out, and what their size and colour mean.
 function caption(all, rows, byTime) {
   const sizes = (some) => some.map((row) => row.magnitude).filter((value) => value != null);
@@ -110,7 +118,7 @@ export function earthquakes(root, first) {
 
   async function showAll() {
     const mine = ++turn;
-    const period = param("from") && param("to") ? { from: param("from"), to: param("to") } : { from: firstDay(status, USUAL_DAYS) };
+    const period = askedPeriod() ?? { from: firstDay(status, USUAL_DAYS) };
     const [all, classDays, zoneDays] = await Promise.all([located(period, zones), get("network-events/daily", { ...period, class: chosenClass() }), status.latitude == null ? [] : get("earthquakes/daily", period)]);
     // Unchanged charts are left alone, so that a zoom stays.
     if (mine !== turn || drawnAs === (drawnAs = JSON.stringify([period, all, classDays, zoneDays, status.last_hour, status.bands]))) return;

@@ -52,7 +52,7 @@ function facts({ row, event, own }) {
     row?.source === "imported" && fact("Imported", list(where(row), depth(row), row.magnitude != null && magnitude(row), row.id, row.place)),
     own && fact("Located here", list(where(own, own.major_km), depth(own), `${own.stations} stations`, `RMS ${fixed(own.rms_s)} s`, `gap ${fixed(own.gap_deg, 0)}°`)),
     own?.reason && fact("Not in the catalogue", h("span.past", {}, sentence(own.reason))),
-    own && fact("Magnitude", own.magnitude == null ? `None: ${own.magnitude_reason}` : `ML ${fixed(own.magnitude, 1)}${spread(own.magnitude_error)}`),
+    own && fact(row?.source === "imported" ? "Our magnitude" : "Magnitude", own.magnitude == null ? `None: ${own.magnitude_reason}` : `ML ${fixed(own.magnitude, 1)}${spread(own.magnitude_error)}`),
     event && !own && fact("Not located", sentence(event.location_problem)),
     event && fact("Signal", list(`triggered at ${event.stations} station${event.stations > 1 ? "s" : ""}`, event.high_share != null && `${Math.round(100 * event.high_share)} % above 5 Hz`, event.duration_s != null && `${fixed(event.duration_s, 0)} s long`, event.s_minus_p_s && `S − P ${fixed(event.s_minus_p_s, 1)} s`)),
     !event && fact("Class", own ? "None: it triggered nothing, and was found beside another earthquake." : "None: no earthquake of the network goes with it."),
