@@ -141,7 +141,8 @@ def average_models(
         picked.tolist(), (1 - (reached[picked] - quantiles) / weights[picked]).tolist(), strict=True
     ):
         if index >= evidence.size:  # no patch is a patch of no strength
-            counts[0, 0, *divmod(index - evidence.size, len(_LEVELS)), 0.0] += 1
+            error, level = divmod(index - evidence.size, len(_LEVELS))
+            counts[0, 0, error, level, 0.0] += 1
             continue
         basis, error, level, strength, is_field = map(int, np.unravel_index(index, evidence.shape))
         places = np.cumsum(shares[basis][error, level, strength], dtype=float)
@@ -175,9 +176,8 @@ def _with_level(observed: Observed, dd: Floats, ds: Floats, ss: Floats, log_size
 def _no_patch(observed: Observed) -> tuple[Floats, Floats]:
     """The log evidence and the level's variance, as (model error, level)."""
     weights, data, sums = 1 / observed.variances, observed.values, observed.sums
-    return _with_level(
-        observed, *(weights @ one for one in (data**2, data * sums, sums**2)), -np.log(weights).sum(axis=1)
-    )
+    dd, ds, ss = (weights @ product for product in (data**2, data * sums, sums**2))
+    return _with_level(observed, dd, ds, ss, -np.log(weights).sum(axis=1))
 
 
 def _one_patch(observed: Observed, responses: Floats, strengths: Floats, level: Floats) -> tuple[Floats, Floats]:

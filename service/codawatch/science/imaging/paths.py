@@ -27,9 +27,9 @@ def merged_places(points_km: Floats) -> Floats:
 def patch_widths_km(places_km: Floats, cell_km: float) -> Floats:
     """The σ of the patches that a network can tell apart: from a third of its spacing to half its extent."""
     apart_km = _apart_km(places_km)
-    spacing_km = np.median(np.sort(apart_km, axis=1)[:, 1])
+    spacing_km = float(np.median(np.sort(apart_km, axis=1)[:, 1]))
     least_km = max(spacing_km / 3, cell_km)
-    return np.geomspace(least_km, max(apart_km.max() / 2, 2 * least_km), 7)
+    return np.geomspace(least_km, max(float(apart_km.max()) / 2, 2 * least_km), 7)
 
 
 def ray_shares(grid: Grid, a: Floats, b: Floats) -> Floats:

@@ -47,7 +47,7 @@ def low_bins(samples: Floats, count: int) -> Complexes:
         return np.asarray(np.multiply(terms, weights, out=terms).sum(axis=0))
     if length % LANES:
         return forward(samples)[:count]
-    parts = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
+    parts: NDArray[Any] = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
     np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=parts[:, : quarter // 2 + 1])
     if count > quarter // 2 + 1:  # the rest of a real transform is its mirror image, and then it repeats
         np.conjugate(

@@ -72,7 +72,7 @@ def _noise_spectra(trace: Floats, usable: Flags, rate: int, frame: int) -> Float
     taper *= frame / np.linalg.norm(taper)
     bins = fourier.forward(sliding_window_view(trace, frame)[::hop] * taper.astype(np.float32))
     power = np.ascontiguousarray(np.square(np.abs(bins)).T)
-    halves = usable.reshape(-1, hop).all(axis=1)
+    halves = np.asarray(usable.reshape(-1, hop).all(axis=1))
     whole = halves[:-1] & halves[1:]
     power[:, ~whole] = np.finfo(np.float32).max
     frames, step = (LOOK_BACK_S + BLOCK_S + LOOK_AHEAD_S) * rate // hop - 1, BLOCK_S * rate // hop

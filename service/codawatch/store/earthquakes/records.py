@@ -25,7 +25,9 @@ WITH_WAVEFORMS = events.join(
 _STORED_BETWEEN = sa.select(
     events.c.time_ns, events.c.checksum, sa.func.coalesce(events.c.family, events.c.former_family).label("family")
 ).where(
-    events.c.stream == sa.bindparam("key"), IS_FINAL, events.c.time_ns.between(*map(sa.bindparam, ("first", "last")))
+    events.c.stream == sa.bindparam("key"),
+    IS_FINAL,
+    events.c.time_ns.between(sa.bindparam("first"), sa.bindparam("last")),
 )
 
 
