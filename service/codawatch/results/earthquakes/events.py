@@ -196,18 +196,27 @@ def family_rows(
     connection: Connection, settings: Settings, query: EventQuery, limit: int | None = None
 ) -> Iterator[FamilyRow]:
     """Largest first."""
-    most = None if query.classes else limit
-    found = {
-        row.family: (row, run)
-        for run in _runs(connection, settings, query)
-        for row in listings.largest_families(connection, [run.stream.number], _span(run, query), most)
-    }
-    largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
-    step = max(limit or 2000, 100)  # classes are worked out only until enough families are found
-    rows = (
-        row for n in range(0, len(largest), step) for row in _family_rows(connection, settings, largest[n : n + step])
-    )
+    rows = _largest_families(connection, settings, query, limit and limit * (4 if query.classes else 1))
     return islice((row for row in rows if not query.classes or row.event_class in query.classes), limit)
+
+
+def _largest_families(
+    connection: Connection, settings: Settings, query: EventQuery, most: int | None
+) -> Iterator[FamilyRow]:
+    """`most` at first, and more for as long as they are taken."""
+    runs, given = _runs(connection, settings, query), 0
+    while True:
+        found = {
+            row.family: (row, run)
+            for run in runs
+            for row in listings.largest_families(connection, [run.stream.number], _span(run, query), most)
+        }
+        largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
+        for start in range(given, len(largest), 2000):
+            yield from _family_rows(connection, settings, largest[start : start + 2000])
+        if most is None or len(largest) < most:
+            return
+        given, most = most, 8 * most
 
 
 def family_row(connection: Connection, settings: Settings, stream: Stream, family: int) -> FamilyRow:
