@@ -18,7 +18,9 @@ from codawatch.pipeline.backfill import backfill
 from codawatch.science.noise.normalize import Processing
 from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.doublets import DoubletMeter
+from codawatch.science.velocity.inversion import FIT
 from codawatch.science.velocity.method import Method
+from codawatch.science.velocity.settling import BLOCK_DAYS
 from codawatch.simulate.scenario import CRATER, place
 from codawatch.simulate.volcano import Station
 from codawatch.store.database import Database
@@ -31,7 +33,13 @@ from tests.support.sites import HOUR, STATIONS, day, records, toml, volcano, wri
 
 DAYS, EVERY = 3653, 40
 SAMPLE = range(EVERY // 2, DAYS, EVERY)
-KEPT_DAYS = {"hourly_correlations": 7, "spectrograms": 90, "recent_dvv": 30}
+# The copies that are stored, and those that ten years leave, where that is not one for every day.
+COPIES = {
+    "hourly_correlations": (1, 7),
+    "spectrograms": (5, 90),
+    "recent_dvv": (5, 30),
+    "settled_days": (5, DAYS / BLOCK_DAYS),
+}
 ONCE = ("recipes", "series", "lines")
 DEAD_SHARE = 0.01  # at which PostgreSQL vacuums our large tables
 T = metadata.tables
@@ -94,6 +102,9 @@ def copied(name, found, doublets, number):
         return [{"origin": "archive", "path": path.format(k), "day": day(number), "spans": v} for k, v in spans.items()]
     if name == "waveform_files":
         return [rows[0] | {"path": one["path"]} for one in copied("waveform_days", found, doublets, number)]
+    if name == "settled_days":  # two days settle nothing, so these are random bytes of the right length
+        fits = np.random.default_rng(0).bytes(BLOCK_DAYS * FIT.itemsize)
+        return [{"line_id": key, "day": day(number), "fits": fits} for key in bands]
     if name == "recent_dvv":  # the daemon adds a row each hour
         return [row | {"hour": HOUR + 24 * number + hour} for hour in range(24) for row in rows]
     if "hour" in T[name].c:
@@ -115,10 +126,7 @@ def table_bytes(connection):
 
 def measured(url, found, doublets):
     """Bytes by table, for ten years."""
-    days = {name: min(KEPT_DAYS.get(name, DAYS), DAYS) for name in T if found[name] and name not in ONCE}
-    sampled = {
-        name: {"hourly_correlations": 1, "recent_dvv": 5, "spectrograms": 5}.get(name, len(SAMPLE)) for name in T
-    }
+    copies = {name: (len(SAMPLE), DAYS) for name in T if found[name] and name not in ONCE} | COPIES
     with Database.open(url) as database:
         with database.write() as connection:
             for name in ONCE:
@@ -126,12 +134,13 @@ def measured(url, found, doublets):
             before = table_bytes(connection)
         for position, number in enumerate(SAMPLE):
             with database.write() as connection:
-                for name in (name for name in days if position < sampled[name]):
+                for name in (name for name in copies if position < copies[name][0]):
                     if rows := copied(name, found, doublets, number):
                         connection.execute(T[name].insert(), rows)
         with database.read() as connection:
             after = table_bytes(connection)
-    return {name: before[name] + (after[name] - before[name]) * days.get(name, 0) / sampled[name] for name in after}
+    scales = {name: whole / stored for name, (stored, whole) in copies.items()}
+    return {name: before[name] + (after[name] - before[name]) * scales.get(name, 0) for name in after}
 
 
 def report(found, doublets):
