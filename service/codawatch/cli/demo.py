@@ -5,6 +5,7 @@ import socket
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -38,6 +39,7 @@ def demo(
     from codawatch.simulate import scenario
     from codawatch.simulate.recordings import Feed
     from codawatch.simulate.seedlink_server import ReplayServer
+    from codawatch.store.database import Database
 
     if folder and folder.exists() and any(folder.iterdir()):
         raise SettingsError(f"--folder: {folder} is not empty; simulated data must not mix with anything else")
@@ -50,9 +52,10 @@ def demo(
         settings = demo_site.write_settings(home, volcano, server.address, port or _free_port(port), notify or ())
         check_destinations(settings)
         say(f"Simulating {scenario.HISTORY_DAYS} quiet days. Everything in this demo is simulated.")
-        demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS)
+        demo_site.store_history(settings, volcano, first_day, scenario.HISTORY_DAYS, first_day - timedelta(5))
         demo_site.store_observations(settings, first_day)
-        broadcast = partial(scenario.broadcast, volcano, feed, first_day, stop, partial(demo_site.has_judged, settings))
+        has_judged = partial(demo_site.has_judged, parts.enter_context(Database(settings.database_url)), settings)
+        broadcast = partial(scenario.broadcast, volcano, feed, first_day, stop, has_judged)
         threading.Thread(target=broadcast, daemon=True).start()
         parts.callback(stop.set)
         while not feed.channels and not stop.wait(0.1):

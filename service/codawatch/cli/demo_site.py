@@ -53,7 +53,7 @@ channels = ["XX.SIM?..BH?"]
 servers = ["{server}"]
 
 [schedule]
-poll_s = 1
+poll_s = 2
 
 [correlation]
 single_station = ["ZR", "ZT"]
@@ -126,7 +126,8 @@ def _write_stations(path: Path, volcano: Volcano) -> None:
     Inventory([Network("XX", stations)], "Simulated").write(str(path), "STATIONXML")
 
 
-def store_history(settings: Settings, volcano: Volcano, before: date, days: int) -> None:
+def store_history(settings: Settings, volcano: Volcano, before: date, days: int, clocks_from: date = date.min) -> None:
+    """Clocks are checked from `clocks_from` on."""
     rates: dict[Series, float] = {
         Series(path.a.id, path.b.id, path.components, entry.band): Processing(entry.hz).sampling_rate
         for path in volcano.paths
@@ -140,7 +141,8 @@ def store_history(settings: Settings, volcano: Volcano, before: date, days: int)
             for day in (before - timedelta(back) for back in range(days, 0, -1)):
                 drawn = volcano.correlations(day, rates, settings.correlation.max_lag_s)
                 correlations.save_day(connection, day, [DayStack(ids[one], 24, 24.0, drawn[one]) for one in drawn])
-                progress.mark_day_due(connection, recipes_of(settings).hourly.key, day, progress.BACKFILL.clock)
+                if day >= clocks_from:
+                    progress.mark_day_due(connection, recipes_of(settings).hourly.key, day, progress.BACKFILL.clock)
         publish(database, settings, progress.BACKFILL)
 
 
@@ -151,10 +153,10 @@ def store_observations(settings: Settings, first_live_day: date) -> None:
         sets.save_observations(connection, number, [Observation(*row) for row in scenario.tilt(first_live_day)])
 
 
-def has_judged(settings: Settings, hour: int) -> bool:
+def has_judged(database: Database, settings: Settings, hour: int) -> bool:
     """Whether the hour has gone all the way to the rules."""
     recipe = recipes_of(settings).hourly.key
-    with Database(settings.database_url) as database, database.read() as connection:
+    with database.read() as connection:
         is_done = (progress.newest_hour(connection, recipe) or 0) >= hour
         return is_done and times.day_of(hour) not in progress.days_due(connection, recipe, progress.LIVE.alert)
 

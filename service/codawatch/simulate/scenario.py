@@ -22,7 +22,7 @@ from codawatch.waveforms.formats.records import read_header
 
 CRATER = (-16.345, -70.897)
 # The default rules need about a month.
-HISTORY_DAYS = 35
+HISTORY_DAYS = 32
 LIVE_DAYS = 4
 _DROP_PERCENT_A_DAY = -0.16
 _DEEPEST_PERCENT = -0.9
@@ -137,7 +137,7 @@ def broadcast(
         else:
             continue  # the service then measures a day once, and not after every few hours
         records = []
-        while hour == pause and not has_judged(hour - 1) and not stop.wait(0.5):
+        while hour == pause and not has_judged(hour - 1) and not stop.wait(2):
             pass
 
 
