@@ -100,12 +100,19 @@ function furniture(ground, [x, y], width, stations, ink) {
   };
 }
 
+// About what Plotly will take, so that a long legend adds to the box instead of squeezing the map.
+function legendHeight(traces, width) {
+  const widths = traces.filter((trace) => trace.name && trace.showlegend !== false && trace.x.length).map((trace) => 48 + (narrow() ? 6 : 7) * trace.name.length);
+  const fits = widths.reduce((sum, one) => sum + one, 0) <= width;
+  return 9 + 19 * (fits ? 1 : Math.ceil(widths.length / Math.max(Math.floor(width / Math.max(...widths)), 1)));
+}
+
 // A map as wide as its box. All of `needed` is in view; of `backdrop`, as much as fills the frame. Both are extents.
 export async function drawGround(figure, ground, traces, { needed, backdrop = needed, stations = [], tallest = 640, ink = theme("text"), below = 0, layout = {} }) {
   if (!figure.isConnected) return;
   const span = ([low, high]) => high - low;
-  const margin = { ...MARGIN, t: MARGIN.t + 28, b: MARGIN.b + below };
-  const width = Math.max(figure.clientWidth - margin.l - margin.r, 100);
+  const width = Math.max(figure.clientWidth - MARGIN.l - MARGIN.r, 100);
+  const margin = { ...MARGIN, t: MARGIN.t + legendHeight(traces, width), b: MARGIN.b + below };
   const height = Math.round(Math.min(Math.max((width * span(backdrop[1])) / span(backdrop[0]), 260), tallest - margin.t - margin.b));
   const kmAPixel = Math.max(span(needed[0]) / width, span(needed[1]) / height, Math.min(span(backdrop[0]) / width, span(backdrop[1]) / height));
   const view = [width, height].map((pixels, axis) => {

@@ -1,6 +1,6 @@
 // Where, and how deep?
 import { address, get } from "../api.js";
-import { blank, chart, COLOURS, draw, linkPoints } from "../charts.js";
+import { blank, chart, COLOURS, draw, linkPoints, narrow } from "../charts.js";
 import { card, choice, field, fill, h } from "../dom.js";
 import { mapView, QUANTITIES } from "../map.js";
 import { change, param } from "../state.js";
@@ -35,7 +35,7 @@ function drawAzimuths(figure, rows) {
 }
 
 export function maps(root, first) {
-  const bands = first.bands.map((one) => [one.band, bandAndDepth(one)]);
+  const bands = first.bands.map((one) => [one.band, narrow() ? hertz(one.band) : bandAndDepth(one)]);
   const [band, quantity, method, layer] = [picked("band", bands), picked("quantity", QUANTITIES), picked("method", METHODS), picked("layer", LAYERS)];
   const quakeDays = first.latitude == null ? "0" : picked("quakes", QUAKES);
   const pick = (label, key, options, value) => choice(label, options, value, (chosen) => change({ [key]: chosen || null }));

@@ -1,6 +1,6 @@
 // Single series: which have changed, their overlaid curves, and the correlations behind them.
 import { address, get } from "../api.js";
-import { blank, chart, COLOURS, drawStacked, errorBand, line } from "../charts.js";
+import { blank, chart, COLOURS, drawStacked, errorBand, line, narrow } from "../charts.js";
 import { card, choice, empty, fill, h, ticks } from "../dom.js";
 import { change, firstDay, param, params, place, spanChoice } from "../state.js";
 import { awaited, bandAndDepth, hertz, pair, sentence, station } from "../words.js";
@@ -75,7 +75,7 @@ export function series(root, first) {
   const figures = Object.fromEntries(Object.entries(titles).map(([key, title]) => [key, chart(title)]));
   const [controls, note, detail, stationControl, chips, fault] = [h("div.row"), h("p.small.muted"), h("div.row"), h("div"), h("div.row.chips"), h("p.error", { hidden: true })];
   const [overlay, rotated] = [chart("dv/v of the chosen series"), chart("ZR beside ZT")];
-  const allBands = first.bands.map((one) => [one.band, bandAndDepth(one)]);
+  const allBands = first.bands.map((one) => [one.band, narrow() ? hertz(one.band) : bandAndDepth(one)]);
   const isBand = (name) => allBands.some(([known]) => known === name);
   const bands = chosen("band", [[first.alerts[0]?.band, allBands[0][0]].find(isBand)]).filter(isBand);
   const [band, methods] = [bands[0] ?? allBands[0][0], chosen("method", ["published"]).filter((name) => METHODS.some(([key]) => key === name))];
