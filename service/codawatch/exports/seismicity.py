@@ -13,7 +13,7 @@ from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.config.seismicity import CLASSES
 from codawatch.errors import NoDataError
-from codawatch.figures.seismicity import UNCLASSED, Backdrop, Hypocentres, Seismicity
+from codawatch.figures.seismicity import CRATER, UNCLASSED, Backdrop, Hypocentres, Seismicity
 from codawatch.identity import Band, Channel
 from codawatch.results.amplitudes.rsam import RsamQuery, RsamRow, rsam_curves, select_series
 from codawatch.results.earthquakes import catalog
@@ -58,7 +58,7 @@ def read_seismicity(
         " ".join(filter(None, sentences)),
         *_counts(connection, settings, days, zones),
         located=_hypocentres(rows, ground) if rows else None,
-        origin="the crater" if crater else f"{centre[0]:.2f}°, {centre[1]:.2f}°",
+        origin=CRATER if crater else f"{centre[0]:.2f}°, {centre[1]:.2f}°",
         stations_km=np.column_stack(
             [np.reshape([ground.project(one.position) for one in stations if one.position], (-1, 2)), heights]
         ),
@@ -99,7 +99,7 @@ def _of_catalogue(
     if not rows:
         return ""
     near, rings = sum(day.near for day in zones), settings.catalog
-    text = f"The catalogue has {total:,}"
+    text = f"The catalogue has {total:,} earthquake{'s' * (total > 1)}"
     if zones:
         text += f" within {rings.near_km if near == total else rings.distal_km:g} km of the crater"
         text += f", {near:,} of them within {rings.near_km:g} km" if near < total else ""

@@ -15,7 +15,7 @@ from codawatch.figures.style import BLUE, GREEN, GREY, INK, PURPLE, SKY, VERMILI
 from codawatch.figures.text import fitted
 from codawatch.science.arrays import Floats
 
-UNCLASSED = "no class"
+UNCLASSED, CRATER = "no class", "the crater"
 CLASS_COLOURS = {
     "VT": BLUE,
     "distal VT": SKY,
@@ -110,7 +110,8 @@ def draw_in_space(ground: Axes, sections: Sequence[Axes], found: Seismicity, loc
         bar.ax.tick_params(labelsize=6, length=2, pad=1)
     _dots(ground, located, *located.km[:, :2].T)
     ground.plot(*found.stations_km[:, :2].T, "^", color=INK, markersize=4, markeredgecolor="white", mew=0.4)
-    ground.plot(0, 0, "*", color="#F0E442", markeredgecolor=INK, markersize=7, mew=0.5)
+    if found.origin == CRATER:
+        ground.plot(0, 0, "*", color="#F0E442", markeredgecolor=INK, markersize=7, mew=0.5)
     _frame(ground, places)
     for axis, (axes, name) in enumerate(zip(sections, ("West to east", "South to north"), strict=False)):
         _dots(_titled(axes, f"{name} (km)", "Depth (km)"), located, *located.km[:, [axis, 2]].T)

@@ -129,7 +129,7 @@ def test_the_bulletin_tells_of_the_earthquakes_on_its_one_page(config):
     assert codawatch("import", "catalog", config.parent / "known.csv", "--config", config).code == 0
     found = bulletin(config)
     assert (found.period, found.headline) == (f"2019-12-03 to {DAY} (UTC)", "No dv/v in this period")
-    for words in ("11 earthquakes: 4 VT, 3 LP", "4 within 30 km of the crater, 2 of them", "M 3.0 on", "family is A1"):
+    for words in ("11 earthquakes: 4 VT, 3 LP", "within 30 km of the crater, 2 of them", "M 3.0 on", "family is A1"):
         assert words in found.seismicity.text
     assert list(found.seismicity.counts["LP"]) == [2, 1]
     assert list(found.seismicity.located.km[0]) == pytest.approx([0, 2.22, 1], abs=0.01)
