@@ -20,7 +20,8 @@ LARGEST = 2**23 - 1
 
 _WIDTHS = np.array([0, 2, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 20, 24], np.int32)
 _LIMITS = (1 << _WIDTHS) - 1  # of twice a magnitude
-_STARTS = _WIDTHS[:, None] * np.arange(CELL, dtype=np.int32)  # in bits from the start of the cell
+# In bits from the start of the cell.
+_STARTS: NDArray[np.int32] = np.outer(_WIDTHS, np.arange(CELL, dtype=np.int32))
 _BYTES = (_STARTS >> 3).astype(np.intp)
 _DOWN = np.repeat(32 - _WIDTHS[:, None], CELL, axis=1)
 _UP = _DOWN - (_STARTS & 7)
@@ -41,7 +42,8 @@ def pack_cells(cells: NDArray[np.int32]) -> bytes:
     words = np.zeros(int(ends[-1]) // 4 + 2, np.int64)
     np.add.at(words, starts >> 5, (cells & _LIMITS.take(codes)[:, None]).ravel() << (starts & 31))
     words[1:] += words[:-1] >> 32
-    return (codes[::2] | codes[1::2] << 4).astype(np.uint8).tobytes() + words.astype("<u4").tobytes()[: ends[-1]]
+    nibbles: bytes = (codes[::2] | codes[1::2] << 4).astype(np.uint8).tobytes()
+    return nibbles + words.astype("<u4").tobytes()[: ends[-1]]
 
 
 def unpack_cells(streams: Sequence[bytes], counts: Sequence[int]) -> NDArray[np.int32]:
