@@ -59,7 +59,7 @@ export function amplitudePanels(rsam, days) {
   return [
     { title: `RSAM<br>(${shownUnit})`, weight: 1.3, axis: LOGARITHMIC, traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
     days.some((row) => row.tremor_hours != null) && { title: "Tremor<br>(h a day)", isCount: true, weight: 0.7, axis: { range: [0, 24] }, traces: [{ ...bars(days, (row) => row.tremor_hours, "Tremor", COLOURS[5]), showlegend: false }] },
-    days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { ...fromZero, exponentformat: "power" }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
+    days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { exponentformat: "power", nticks: 4 }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
   ];
 }
 
