@@ -170,6 +170,8 @@ def _save_batch(
     database: Database, batch: Batch, outcomes: list[Outcome], anchors: Anchors, only_open_day: bool = False
 ) -> bool:
     """Whether every outcome could be stored."""
+    both = zip(batch.members, outcomes, strict=True)
+    packed = {due.line.id: doublets.packed(due.line.id, outcome.update.doublets) for due, outcome in both}
     with database.write() as connection:
         current = lines.reread(connection, [due.line.id for due in batch.members])
         fresh = [pair for pair in zip(batch.members, outcomes, strict=True) if current[pair[0].line.id] == pair[0].line]
@@ -177,7 +179,11 @@ def _save_batch(
             recent.save_open_days(connection, {due.line.id: one for due, got in fresh for one in got.update.values})
         first_changed, after = dict[str, date](), list[Line]()
         for due, outcome in fresh:
-            changed = [one.day for one in outcome.update.values] if only_open_day else _save(connection, due, outcome)
+            changed = (
+                [one.day for one in outcome.update.values]
+                if only_open_day
+                else _save(connection, due, outcome, packed[due.line.id])
+            )
             changed += [times.day_of(outcome.last_24_hours.hour)] if outcome.last_24_hours else []
             after.append(_line_after(connection, due, outcome, batch.open_day))
             if due.is_joined:
@@ -197,7 +203,7 @@ def _save_batch(
     return len(fresh) == len(outcomes)
 
 
-def _save(connection: Connection, due: Due, outcome: Outcome) -> list[date]:
+def _save(connection: Connection, due: Due, outcome: Outcome, packed: list[dict[str, object]]) -> list[date]:
     """Returns the days that have changed."""
     update, line = outcome.update, due.line
     if outcome.problem:
@@ -205,7 +211,7 @@ def _save(connection: Connection, due: Due, outcome: Outcome) -> list[date]:
     else:
         changed = values.save_values(connection, line.id, update.values)
     if update.doublets_from:
-        doublets.replace_rows(connection, line.id, update.doublets_from, update.doublets)
+        doublets.replace_packed(connection, line.id, update.doublets_from, packed)
     if update.blocks:
         settled.replace_blocks(connection, line.id, update.blocks)
     return changed

@@ -66,8 +66,12 @@ def read_rows(connection: sa.Connection, line_id: int, days: Sequence[date] | No
 
 def replace_rows(connection: sa.Connection, line_id: int, first: date, rows: Iterable[tuple[date, StoredRow]]) -> None:
     """Replace every row from `first` on."""
-    connection.execute(_DROP, {"key": line_id, "first": first})
-    new = [
+    replace_packed(connection, line_id, first, packed(line_id, rows))
+
+
+def packed(line_id: int, rows: Iterable[tuple[date, StoredRow]]) -> list[dict[str, object]]:
+    """As they are stored. For years of rows this is slow, so it is done before the write lock is taken."""
+    return [
         {
             "line_id": line_id,
             "day": day,
@@ -81,5 +85,9 @@ def replace_rows(connection: sa.Connection, line_id: int, first: date, rows: Ite
         }
         for day, row in rows
     ]
+
+
+def replace_packed(connection: sa.Connection, line_id: int, first: date, new: list[dict[str, object]]) -> None:
+    connection.execute(_DROP, {"key": line_id, "first": first})
     if new:
         connection.execute(doublets.insert(), new)
