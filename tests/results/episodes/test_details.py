@@ -9,9 +9,11 @@ from codawatch import times
 from codawatch.alerts.engine import judge_rules
 from codawatch.alerts.health import technical
 from codawatch.alerts.health.remedies import REMEDIES
+from codawatch.alerts.rules.overlap import speaker
 from codawatch.alerts.rules.sources import Sources
 from codawatch.config import load_settings
 from codawatch.identity import Channel
+from codawatch.store.alerts.episodes import ACKNOWLEDGED, FIRING, Episode
 from codawatch.store.alerts.tables import episode_readings
 from codawatch.store.amplitudes import rsam
 from codawatch.store.database import Database
@@ -110,6 +112,14 @@ def test_notes_stay_with_their_alert_and_one_alert_stands_for_the_unrest(tmp_pat
         ("note", "over"),
     ]
     assert client.get("/api/v1/alerts/3/details").status_code == 404  # the pending one was dropped
+
+
+def test_a_watch_that_was_never_sent_does_not_displace_the_acknowledged_one():
+    dip, quiet = (Episode(name, "dvv", "watch", FIRING, day(n), day(2), id=n) for n, name in ((2, "dip"), (1, "other")))
+    dip.state, dip.announced_at = ACKNOWLEDGED, times.now()
+    assert speaker(quiet, [dip, quiet]) is dip
+    quiet.announced_at = times.now()
+    assert speaker(dip, [dip, quiet]) is quiet
 
 
 @pytest.mark.slow

@@ -37,11 +37,14 @@ def is_one_unrest(one: Episode, other: Episode) -> bool:
 
 
 def speaker(episode: Episode, running: Sequence[Episode]) -> Episode:
-    """Of the open alerts on its unrest, the one to look at first: a warning, one that nobody has taken, the oldest."""
-    together = (other for other in running if is_one_unrest(episode, other))
-    return min(
-        together, key=lambda one: (one.level != "warning", one.state != FIRING, one.start, one.id), default=episode
-    )
+    """Of the open alerts on its unrest, the one to look at first: a warning, one that waits, the oldest."""
+
+    def rank(one: Episode) -> tuple[bool, bool, bool, date, int | None]:
+        # A watch that was never sent waits for nobody, so it must not displace the one that has been taken.
+        waits = one.state == FIRING and (one.level == "warning" or one.announced_at is not None)
+        return one.level != "warning", not waits, one.state == FIRING, one.start, one.id
+
+    return min((other for other in running if is_one_unrest(episode, other)), key=rank, default=episode)
 
 
 def _is_a_rise(episode: Episode) -> bool:

@@ -28,8 +28,11 @@ export function reading(alert, { subject, value, error, threshold } = alert) {
   return `${name} ${shown(value)}${error == null ? "" : ` ± ${fixed(error, 3)}`}${unit}${where}; threshold ${shown(threshold)}${unit === " %" ? unit : ""}`;
 }
 
+// A watch that another alert spoke for has asked nothing of anybody.
+const waits = (alert) => alert.state === "firing" && (alert.level !== "watch" || alert.notified);
+
 export function standing(alert) {
-  const state = { firing: "Not acknowledged", acknowledged: `Acknowledged by ${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`, pending: "Pending: it has not fired yet" }[alert.state];
+  const state = { firing: waits(alert) ? "Not acknowledged" : "Not sent, so it needs no acknowledging", acknowledged: `Acknowledged by ${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`, pending: "Pending: it has not fired yet" }[alert.state];
   const days = alert.end ? (alert.end === alert.start ? `Ended; it was on ${alert.start}` : `Ended; from ${alert.start} to ${alert.end}`) : `Since ${alert.start}`;
   return [days, state, alert.silenced && "silenced"].filter(Boolean).join(" · ");
 }
@@ -62,6 +65,6 @@ function item(alert, others) {
     others.length > 0 && (alert.text
       ? h("details.small", {}, h("summary", {}, `And ${others.length} more`), h("ul.plain", {}, others.map(mention)))
       : [h("p.small.muted", {}, "The same unrest has also set off:"), h("ul.plain.small", {}, others.map(mention))]),
-    h("p", {}, h("a.button", { href: alertAddress(alert), "aria-label": `Open alert ${alert.id}, ${alert.rule}` }, alert.state === "firing" ? "Look and acknowledge" : "Look")),
+    h("p", {}, h("a.button", { href: alertAddress(alert), "aria-label": `Open alert ${alert.id}, ${alert.rule}` }, waits(alert) ? "Look and acknowledge" : "Look")),
   );
 }

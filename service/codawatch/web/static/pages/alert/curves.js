@@ -12,6 +12,9 @@ const SOURCES = {
   readings: "An earlier release stored this alert, and kept only its first and last reading with their threshold.",
 };
 
+// For every other part of the page.
+export const AS_OF_TODAY = "Values are as they stand today.";
+
 export const periodAxis = ({ period: [first, last] }) => ({ range: [first, daysAfter(last, 1)] });
 
 // The alert's days, shaded from midnight to midnight.

@@ -1,14 +1,14 @@
 // Everything else that is known of an alert's days.
 import { get } from "../../api.js";
-import { blank, chart, COLOURS, drawStacked, line, linkPoints } from "../../charts.js";
+import { blank, chart, COLOURS, line, linkPoints } from "../../charts.js";
 import { card, fill, h } from "../../dom.js";
 import { daysAfter, hertz, station } from "../../words.js";
 import { located } from "../epicentres.js";
 import { opening } from "../moments.js";
 import { drawAvailability } from "../network.js";
-import { amplitudePanels, atNoon, cataloguePanels, classPanels, eventPanels, hasData, nameOf } from "../panels.js";
+import { amplitudePanels, atNoon, cataloguePanels, classPanels, drawKeyed, eventPanels, hasData, nameOf } from "../panels.js";
 import { isEvents, observationLayers, POINTS } from "../timeline.js";
-import { alertSpan, periodAxis } from "./curves.js";
+import { alertSpan, AS_OF_TODAY, periodAxis } from "./curves.js";
 
 const MOST_SETS = 6;
 const OF_DATA = /silent|data|channel|pipeline|series|no dv/;
@@ -21,7 +21,7 @@ async function velocityPanels({ alert }, within) {
   const rows = await get("dvv", { ...within, series: "network", max_points: POINTS, columns: "date,band,dvv_percent,decorrelation,baseline_decorrelation" });
   const traces = (key, showlegend) => [...Map.groupBy(atNoon(rows), (row) => row.band)].map(([band, own], index) => line(own, key, `${hertz(band)}`, COLOURS[index % 4], { legendgroup: band, showlegend }));
   const lost = alert.metric.startsWith("baseline") ? "baseline_decorrelation" : "decorrelation";
-  return [{ title: "dv/v (%)", weight: 1.3, traces: traces("dvv_percent", true) }, { title: "Decorrelation<br>(1 − CC)", weight: 1, axis: { rangemode: "tozero" }, traces: traces(lost, false) }];
+  return [{ title: "dv/v (%)", weight: 1.3, traces: traces("dvv_percent", true) }, { title: "Decorrelation", weight: 1, axis: { rangemode: "tozero" }, traces: traces(lost, false) }];
 }
 
 async function clockPanels({ alert }, within) {
@@ -58,9 +58,9 @@ export function sameDays() {
     const panels = [...clock, ...velocity, ...(isFault ? named(seismic.panels, "RSAM", "Triggers") : [...seismic.panels, ...other.panels])].filter(hasData);
     const lacking = [["RSAM", /^RSAM/], ["earthquakes", /^(Earthquakes|Triggers|Located)/]].filter(([, title]) => !panels.some((panel) => title.test(panel.title))).map(([name]) => name);
     const none = [...lacking, ...(other.panels.length + other.shapes.length ? [] : ["imported observations"])];
-    fill(note, panels.length > 0 && ["Values are as they stand today.", status.bands.some((band) => band.provisional && band.date === within.to) && "The last day is not over, so it is noisier.", ...seismic.words, !isFault && other.words, none.length > 0 && !isFault && `These days have no ${new Intl.ListFormat("en-GB", { type: "disjunction" }).format(none)}.`].filter(Boolean).join(" "));
+    fill(note, panels.length > 0 && [AS_OF_TODAY, status.bands.some((band) => band.provisional && band.date === within.to) && "The last day is not over, so it is noisier.", ...seismic.words, !isFault && other.words, none.length > 0 && !isFault && `These days have no ${new Intl.ListFormat("en-GB", { type: "disjunction" }).format(none)}.`].filter(Boolean).join(" "));
     if (!panels.length) return blank(figure, "Nothing was measured on these days.");
-    await drawStacked(figure, panels, { barmode: "stack", shapes: [alertSpan(details), ...other.shapes], xaxis: periodAxis(details) });
+    await drawKeyed(figure, panels, { shapes: [alertSpan(details), ...other.shapes], xaxis: periodAxis(details) });
     linkPoints(figure, opening(figure, seismic.channel ?? details.waveforms?.channel));
   }
 

@@ -3,6 +3,7 @@ import { get, write } from "../../api.js";
 import { card, fill, h } from "../../dom.js";
 import { moment } from "../../words.js";
 import { tokenField } from "../alerts.js";
+import { alertAddress } from "../episode.js";
 
 const DID = { acknowledge: "acknowledged it", note: "noted", resolve: "closed it", sent: "Message sent", waiting: "Message not delivered yet", failed: "Message not delivered" };
 const NEWEST = 8;
@@ -16,6 +17,12 @@ function entries(rows) {
   return [list(recent.toReversed()), older.length > 0 && h("details", {}, h("summary", {}, `${older.length} more`), list(older.toReversed()))];
 }
 
+// Each warning reminds and escalates by itself, which whoever has just acknowledged one must not miss.
+function stillWaiting(alert, open) {
+  const others = open.filter((other) => other.id !== alert.id && other.level === "warning" && other.state === "firing" && !other.silenced);
+  return others.map((other) => h("p.notice.warning", {}, "The warning ", h("a", { href: alertAddress(other) }, other.rule), " is not acknowledged. Its reminders and escalation go on until it is."));
+}
+
 // The form is built once, so that new data never disturbs a note that is being written.
 export function decision(id, done) {
   const note = h("textarea", { id: "note", rows: 2, maxlength: 2000 });
@@ -25,7 +32,8 @@ export function decision(id, done) {
   const close = button("button", "close-alert", "Close it now", "resolve", "Closed.");
   const more = h("details", {}, h("summary", {}, "Silence or close"),
     h("p.small", {}, h("a", { href: "#/alerts" }, "A silence"), " holds its messages back for a time. Close only an alert that data will never end; if its rule still holds, a new one opens."), h("p", {}, close));
-  const form = h("div.stack", {}, h("label", {}, "Note", note), token, h("div.row", {}, acknowledge, button("button", "add-note", "Add note", "notes", "Noted."), outcome), effect, more);
+  const waiting = h("div.stack", { id: "still-waiting" });
+  const form = h("div.stack", {}, h("label", {}, "Note", note), token, h("div.row", {}, acknowledge, button("button", "add-note", "Add note", "notes", "Noted."), outcome), waiting, effect, more);
   const element = card("Decision and notes", null, form, log);
   let shown, busy;
 
@@ -45,10 +53,11 @@ export function decision(id, done) {
     }
   }
 
-  async function update(alert) {
+  async function update(alert, open) {
     if (alert) {
+      waiting.hidden = !fill(waiting, alert.kind === "volcanic" && stillWaiting(alert, open)).textContent;
       [form.hidden, acknowledge.hidden, more.hidden] = [alert.state === "pending", alert.state !== "firing", Boolean(alert.end)];
-      fill(effect, alert.state === "firing" && (alert.level === "warning" ? "Acknowledging stops reminders and escalation, until it gets worse." : "Acknowledging tells the others that you have it."),
+      fill(effect, alert.state === "firing" && (alert.level === "warning" ? "Acknowledging stops its reminders and escalation, until it gets worse." : "Acknowledging tells the others that you have it."),
         alert.end && alert.note?.startsWith("closed on") && `It was ${alert.note}.`);
       element.hidden = form.hidden;
     }

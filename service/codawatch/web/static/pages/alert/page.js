@@ -11,13 +11,13 @@ import { movedMost, place, witnesses } from "./where.js";
 
 const capital = (text) => text.replace(/^(?!dv\/v)./, (first) => first.toUpperCase());
 
-function heading({ alert, curves: [curve] }) {
+function heading({ alert, doubts, curves: [curve] }) {
   const of = (day) => reading(alert, { ...day, subject: curve.subject });
   const [latest, farthest] = [curve?.days.at(-1), curve && `At its farthest, on ${curve.farthest.date}: ${of(curve.farthest)}`];
   const isCurrent = curve && !alert.end && (alert.metric !== "magnitude" || latest.date === curve.farthest.date);
   const lines = curve ? [isCurrent && `On ${latest.date}: ${reading(alert)}`, (!isCurrent || latest.date !== curve.farthest.date) && farthest, alert.ending].filter(Boolean)
     : [alert.end ? `While it lasted, ${reading(alert)}` : reading(alert)];
-  const likely = curve && alert.diagnosis && `Likely ${alert.diagnosis}.`;
+  const likely = curve && alert.diagnosis && `Likely ${alert.diagnosis}${doubts.length ? `, with ${doubts.length === 1 ? "a doubt" : "doubts"}` : ""}.`;
   return [
     h("div.title", {}, h("p.small", {}, `${LEVELS[alert.level]}${alert.end ? ", ended" : alert.state === "pending" ? ", pending" : ""} · alert ${alert.id}`), h("h1", {}, capital(alert.rule))),
     h("div", {}, h("p.lead", {}, likely || lines.shift()), lines.map((text) => h("p", {}, text)), h("p.small", { id: "standing" }, standing(alert))),
@@ -64,7 +64,7 @@ export function alertPage(root) {
   // A mail program may take the punctuation after a link for a part of it.
   const id = param("id").match(/^\s*(\d{1,10})\W*$/)?.[1];
   const [hero, notice, bar, gone, reasons] = [h("section"), h("p.notice.warning", { hidden: true }), h("div.actions"), h("p.small.muted"), h("div.stack.reasons")];
-  const acting = decision(id, () => tell().finally(() => dispatchEvent(new Event("refresh"))));
+  const acting = decision(id, () => tell().catch(() => {}).then(() => dispatchEvent(new Event("refresh"))));
   let parts, drawn, status;
 
   function build({ alert }) {
@@ -83,9 +83,19 @@ export function alertPage(root) {
     parts = drawn = null;
   }
 
+  // The dashboard has no other place to acknowledge it, so that must not depend on its details.
+  async function bare(error) {
+    const alert = await get(`alerts/${id}`);
+    if (!acting.element.isConnected) fill(root, hero, acting.element);
+    hero.className = `hero ${colourOf(alert)}`;
+    fill(hero, heading({ alert, curves: [] }));
+    await acting.update(alert, status.alerts);
+    throw error;
+  }
+
   // All but the charts.
   async function tell() {
-    const details = id && (await get(`alerts/${id}/details`).catch((error) => (error.status === 404 ? null : Promise.reject(error))));
+    const details = id && (await get(`alerts/${id}/details`).catch((error) => (error.status === 404 ? null : bare(error))));
     if (!details) return unknown();
     if (!parts) build(details);
     hero.className = `hero ${colourOf(details.alert)}`;
@@ -94,7 +104,7 @@ export function alertPage(root) {
     fill(bar, buttons(details, acting.focus));
     fill(gone, details.waveforms?.is_held === false && `Neither the buffer nor the archive has the waveforms of ${details.waveforms.date} at ${details.waveforms.channel}.`);
     fill(reasons, diagnosis(details));
-    await acting.update(details.alert);
+    await acting.update(details.alert, status.alerts);
     return details;
   }
 

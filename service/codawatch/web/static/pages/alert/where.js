@@ -7,6 +7,7 @@ import { momentAddress } from "../../state.js";
 import { daysAfter, hertz, pair, signed, station } from "../../words.js";
 import { drawCorrelogram } from "../correlogram.js";
 import { epicentreAddress, epicentreTraces, located } from "../epicentres.js";
+import { AS_OF_TODAY } from "./curves.js";
 
 const FIRST_STATIONS = 8;
 const [CLOSE_UP_PERIODS, QUIET_DAYS] = [5, 14];
@@ -53,7 +54,7 @@ export function witnesses() {
         unheard.length > 0 && h("span.muted", {}, ` There is no value of ${unheard.length > 4 ? `${unheard.length} more` : unheard.map(station).join(", ")}.`)),
       matrix(details, all || !isLong ? stations : stations.slice(0, FIRST_STATIONS), bands),
       isLong && h("p", {}, h("button", { id: "all-stations", type: "button", onclick: () => ((all = !all), show(details)) }, all ? "Show fewer" : `Show all ${stations.length} stations`)),
-      h("p.small.muted", {}, `${QUANTITIES[quantity][0]} on ${details.date}${quantity === "triggers" ? "" : `, against ${before.join(" to ")}`}. A dot marks those that see it${enough ? `: most of their series have moved by ${Number(enough.toPrecision(2))} or more` : ""}.`));
+      h("p.small.muted", {}, `${QUANTITIES[quantity][0]} on ${details.date}${quantity === "triggers" ? "" : `, against ${before.join(" to ")}`}. A dot marks those that see it${enough ? `: most of their series have moved by ${Number(enough.toPrecision(2))}${quantity === "dvv" ? " %" : ""} or more` : ""}. ${AS_OF_TODAY}`));
   }
 
   return { element, show };
@@ -74,7 +75,7 @@ export function place() {
     linkPoints(map.figure, epicentreAddress);
   }
 
-  const element = card("Map", null, map.element);
+  const element = card("Map", null, map.element, h("p.small.muted", {}, AS_OF_TODAY));
   const title = element.querySelector("h2");
   return { element, show };
 }
@@ -126,7 +127,7 @@ export function movedMost() {
     const began = { type: "line", xref: "paper", x0: 0, x1: 1, y0: Date.parse(alert.start) - 432e5, y1: Date.parse(alert.start) - 432e5, line: { color: "#000000", width: 1.5, dash: "dash" } };
     redraw = () => {
       const [shown, range] = view === "close" ? closeUp(gram, series.band) : [gram];
-      fill(note, "The alert begins at the dashed line. ", range && "Stripes that lean away from zero lag mean slower rock; stripes that break up mean a changed coda.");
+      fill(note, "The alert begins at the dashed line. ", range && "Stripes that lean away from zero lag mean slower rock; stripes that break up mean a changed coda. ", AS_OF_TODAY);
       return drawCorrelogram(figure, shown, { height: narrow() ? 360 : 600, shapes: [began], xaxis: { title: "Lag (s)", range }, uirevision: view });
     };
     await redraw();
