@@ -326,6 +326,8 @@ def test_pruned_earthquakes_come_back_with_their_overruled_class(config):
     assert codawatch("classify", "event", event, "LP", "--config", config).code == 0
     before, stored = classes(config), counted()
     settings_file(config.parent, archive={"path": "sds"}, events={"window_s": 30})
+    assert "not in use" in codawatch("prune", "--irreplaceable", "--config", config).out
+    write_settings(config.parent, archive={"path": "sds"}, maps={"enabled": False})
     (config.parent / "sds").rename(config.parent / "away")
     assert "only --irreplaceable" in codawatch("prune", "--config", config).out
     assert counted() == stored

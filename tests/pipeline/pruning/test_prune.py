@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 from codawatch.config import load_settings
-from codawatch.config.recipes import results_key
+from codawatch.config.recipes import bare_settings, results_key
+from codawatch.identity import Channel
+from codawatch.pipeline.pruning.archive import Archive, _Held
 from codawatch.store.claim import Claim
 from codawatch.store.correlation.tables import daily_correlations
 from codawatch.store.database import Database
-from codawatch.store.pruning import rows
+from codawatch.store.pruning import owners, rows
 from codawatch.store.runtime import write_note
 from codawatch.store.schema import metadata
 
@@ -124,8 +126,27 @@ def test_correlations_without_waveforms_need_a_choice(site):
     assert [site.counts()[name] for name in ("daily_correlations", "hours", "lines")] == [6, 4, 4]
 
 
+@pytest.mark.parametrize(
+    ("components", "codes", "is_lacking"),
+    [
+        ("EN", "HHE HHN", False),
+        ("RT", "HH1 HH2", False),
+        ("ZE", "HHZ HHE", False),
+        ("EN", "HHE HHZ", True),
+        ("ZR", "HHZ HHN BHE", True),
+        ("ZZ", "LHZ HHN", True),
+    ],
+)
+def test_other_channels_of_a_station_do_not_stand_for_lost_ones(monkeypatch, components, codes, is_lacking):
+    archive = Archive(None, bare_settings())
+    rates = {Channel.parse(f"XX.A..{code}"): 1 if code[0] == "L" else 20 for code in codes.split()}
+    archive._held = {channel: _Held({day(0): 0b11}, rate, 10**9) for channel, rate in rates.items()}
+    monkeypatch.setattr(owners, "stacked_hours", lambda *_: {day(0): 2})
+    assert bool(archive.days_lacking_for_series(owners.Owner(1, "", f"XX.A._XX.A._{components}_1-2"))) == is_lacking
+
+
 def test_settings_that_are_not_in_use_remove_nothing(site):
-    site.computed()
+    site.computed(maps=(maps := {"enabled": True, "cell_km": 2}))
     daemons, before = results_key(load_settings(site.config)), site.counts()
     assert "still published" in site.use(**LONGER).run("prune", "--irreplaceable").out
     assert site.counts() == before
@@ -134,7 +155,7 @@ def test_settings_that_are_not_in_use_remove_nothing(site):
         with database.write() as connection:
             write_note(connection, "daemon", {"results": daemons})
         assert "the daemon runs with other settings" in site.run("prune", code=1).err
-        site.use(api={"port": 1234}).run("prune")
+        site.use(api={"port": 1234}, maps=maps).run("prune")
         (claim := Claim(database)).renew()
         stack.callback(claim.release)
         assert "stop the daemon" in site.run("prune", "--shrink", code=1).err

@@ -27,6 +27,7 @@ HOURS, MAPS, NETWORK_EVENTS = "hours and clocks", "maps", "network events"
 
 INHERITED = "it is shown until its replacement is computed"
 IN_FORCE = "it is still published; run the daemon or a backfill with these settings first"
+_NOT_IN_USE = "these settings are not in use; run the daemon or a backfill with them first"
 _LOCATED = "locations in the catalogue were made from it"
 
 
@@ -68,6 +69,10 @@ class _Plan:
         series = self._owned(SERIES, self._unwanted_series(going))
         streams = self._owned(STREAMS, self._unwanted_streams())
         found = [*curves, *self._maps(), *series, *self._hours(series), *self._network_events(streams), *streams]
+        # Such settings may be the wrong file. What is published also rests on lines that are not, as a joined one does.
+        if any(group.kept == IN_FORCE for group in curves):
+            for group in (group for group in found if not group.is_retired):
+                group.kept = group.kept or _NOT_IN_USE
         return [group for group in found if group.count or (group.members and not group.is_retired)]
 
     def _unwanted_lines(self) -> dict[Owner, str]:
@@ -111,6 +116,8 @@ class _Plan:
                 found[one] = IN_FORCE
             elif one.recipe in located - recipes.keys:
                 found[one] = _LOCATED
+            elif recipes.events and not wanted and not self._is_retired(one.recipe):
+                found[one] = _NOT_IN_USE
             else:
                 found[one] = ""
                 if self._archive and not self._is_retired(one.recipe):

@@ -64,6 +64,8 @@ def exist(connection: sa.Connection, rows: Rows) -> bool:
 def remove_some(connection: sa.Connection, rows: Rows) -> bool:
     """As many as take some hundredths of a second. Returns whether any may be left."""
     is_sqlite = connection.dialect.name == "sqlite"
+    if not is_sqlite:  # for the sake of the limit it would scan, past all the rows of other owners each time
+        connection.exec_driver_sql("SET LOCAL enable_seqscan = off")
     place: sa.ColumnClause[Any] = sa.literal_column("rowid" if is_sqlite else "ctid")
     some = sa.select(place).select_from(rows.table).where(rows.which).limit(rows.at_once).correlate(None)
     chosen = place.in_(some) if is_sqlite else place == sa.any_(sa.func.array(some.scalar_subquery()))
