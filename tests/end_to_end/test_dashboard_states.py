@@ -41,5 +41,5 @@ def acknowledge_one_of_two_warnings_without_its_details(page, url, config):
     page.get_by_label("Your token").fill("secret")
     page.get_by_role("button", name="Acknowledge", exact=True).click()
     expect(page.locator("#standing")).to_contain_text("Acknowledged by")
-    expect(page.locator("#still-waiting")).to_contain_text("fall is not acknowledged")
+    expect(page.locator("#still-waiting")).to_contain_text("acknowledged: fall.")
     expect(page.get_by_role("alert").filter(has_text="could not be loaded")).to_be_visible()

@@ -33,6 +33,7 @@ def test_from_the_message_to_the_waveforms_and_an_acknowledgement(demo, tmp_path
             assert demo.get(f"alerts/{number}")["state"] == "acknowledged"
             page.screenshot(path=tmp_path / f"{screen}-acknowledged.png")
             if screen == "desktop":
+                map_the_change_alone(page, demo.get(f"alerts/{number}/details"))
                 see_one_unrest(page)
                 notice_a_collapsed_chart(page)
             assert faults == []
@@ -84,6 +85,11 @@ def acknowledge(page, token, note):
     expect(page.locator("#standing")).to_contain_text("Acknowledged by demo")
     expect(page.get_by_role("region", name="Log")).to_contain_text(note)
     drawn(page, 4)
+
+
+def map_the_change_alone(page, details):
+    page.get_by_label("Against").select_option("before")
+    expect(page.locator(".map")).to_contain_text("against " + " to ".join(details["witnesses"]["before"]))
 
 
 def see_one_unrest(page):

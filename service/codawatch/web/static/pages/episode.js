@@ -33,7 +33,7 @@ const waits = (alert) => alert.state === "firing" && (alert.level !== "watch" ||
 
 export function standing(alert) {
   const state = { firing: waits(alert) ? "Not acknowledged" : "Not sent, so it needs no acknowledging", acknowledged: `Acknowledged by ${alert.acknowledged_by}, ${moment(alert.acknowledged_at)}`, pending: "Pending: it has not fired yet" }[alert.state];
-  const days = alert.end ? (alert.end === alert.start ? `Ended; it was on ${alert.start}` : `Ended; from ${alert.start} to ${alert.end}`) : `Since ${alert.start}`;
+  const days = alert.end ? (alert.end === alert.start ? `Ended; it was on ${alert.start}` : `Ended; from ${alert.start} to ${alert.end}`) : `${alert.text || alert.state === "pending" ? "Since" : "Fired on"} ${alert.start}`;
   return [days, state, alert.silenced && "silenced"].filter(Boolean).join(" · ");
 }
 

@@ -57,7 +57,8 @@ export function judgedCurves() {
     const options = starts.map((start) => [start, `${start + 1}${start + 1 < curves.length ? `–${Math.min(start + AT_ONCE, curves.length)}` : ""} of ${curves.length}`]);
     fill(element.querySelector(".fields"), starts.length > 1 && choice("Curves", options, from, (start) => ((from = Number(start)), show(details))));
     fill(note, SOURCES[shown[0].source]);
-    const annotations = shown.map((curve, index) => ({
+    // Magnitudes have one curve, whose name would only hide an earthquake.
+    const annotations = (details.alert.metric === "magnitude" ? [] : shown).map((curve, index) => ({
       text: `<b>${plain(curveName(curve.subject))}</b>`, xref: "paper", x: 0.01, xanchor: "left", yref: `y${index ? index + 1 : ""} domain`, showarrow: false, bgcolor: theme("card"),
       ...(curve.direction < 0 ? { y: 0.04, yanchor: "bottom" } : { y: 1, yanchor: "top" }),
     }));

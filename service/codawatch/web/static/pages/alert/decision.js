@@ -20,7 +20,8 @@ function entries(rows) {
 // Each warning reminds and escalates by itself, which whoever has just acknowledged one must not miss.
 function stillWaiting(alert, open) {
   const others = open.filter((other) => other.id !== alert.id && other.level === "warning" && other.state === "firing" && !other.silenced);
-  return others.map((other) => h("p.notice.warning", {}, "The warning ", h("a", { href: alertAddress(other) }, other.rule), " is not acknowledged. Its reminders and escalation go on until it is."));
+  const links = others.map((other, index) => [index > 0 && ", ", h("a", { href: alertAddress(other) }, other.rule)]);
+  return others.length > 0 && ["Other warnings remind and escalate until they too are acknowledged: ", links, "."];
 }
 
 // The form is built once, so that new data never disturbs a note that is being written.
@@ -32,7 +33,7 @@ export function decision(id, done) {
   const close = button("button", "close-alert", "Close it now", "resolve", "Closed.");
   const more = h("details", {}, h("summary", {}, "Silence or close"),
     h("p.small", {}, h("a", { href: "#/alerts" }, "A silence"), " holds its messages back for a time. Close only an alert that data will never end; if its rule still holds, a new one opens."), h("p", {}, close));
-  const waiting = h("div.stack", { id: "still-waiting" });
+  const waiting = h("p.notice.warning", { id: "still-waiting", hidden: true });
   const form = h("div.stack", {}, h("label", {}, "Note", note), token, h("div.row", {}, acknowledge, button("button", "add-note", "Add note", "notes", "Noted."), outcome), waiting, effect, more);
   const element = card("Decision and notes", null, form, log);
   let shown, busy;
@@ -55,7 +56,7 @@ export function decision(id, done) {
 
   async function update(alert, open) {
     if (alert) {
-      waiting.hidden = !fill(waiting, alert.kind === "volcanic" && stillWaiting(alert, open)).textContent;
+      waiting.hidden = !fill(waiting, alert.kind === "volcanic" && !alert.end && stillWaiting(alert, open)).textContent;
       [form.hidden, acknowledge.hidden, more.hidden] = [alert.state === "pending", alert.state !== "firing", Boolean(alert.end)];
       fill(effect, alert.state === "firing" && (alert.level === "warning" ? "Acknowledging stops its reminders and escalation, until it gets worse." : "Acknowledging tells the others that you have it."),
         alert.end && alert.note?.startsWith("closed on") && `It was ${alert.note}.`);

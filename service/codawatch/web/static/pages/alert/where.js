@@ -10,7 +10,7 @@ import { epicentreAddress, epicentreTraces, located } from "../epicentres.js";
 import { AS_OF_TODAY } from "./curves.js";
 
 const FIRST_STATIONS = 8;
-const [CLOSE_UP_PERIODS, QUIET_DAYS] = [5, 14];
+const [CLOSE_UP_PERIODS, QUIET_DAYS, DAYS_BEFORE] = [5, 14, 10];
 const change = (value) => signed(value);
 // What the cells hold, and how one is written.
 const QUANTITIES = {
@@ -62,20 +62,26 @@ export function witnesses() {
 
 export function place() {
   const map = mapView("Map of the alert's day");
+  let redraw, against = "baseline";
 
-  async function show({ alert, curves, series, date }, status) {
+  async function show(details, status) {
+    const { alert, curves, series, date } = details;
+    redraw = () => show(details, status);
+    // The stored map holds all that has changed since the baseline, which may be years ago. The other is made when asked for.
+    const before = against === "before" && { baseline_from: daysAfter(curves[0].onset, 1 - DAYS_BEFORE), baseline_to: curves[0].onset };
     const bands = status.bands.map((one) => one.band);
     const band = [curves[0].band, series?.band, bands[0]].find((name) => bands.includes(name));
     const quakes = await located({ from: daysAfter(curves[0].onset, 1), to: date }, alert.metric === "magnitude" ? undefined : ["near"]);
     const quantity = alert.metric.includes("decorrelation") ? "scattering" : "dvv";
     const largest = alert.metric === "magnitude" ? quakes.toSorted((a, b) => b.magnitude - a.magnitude).slice(0, 1) : [];
-    const found = await map.show(status, { band, quantity, date }, { over: (ground) => epicentreTraces(quakes, ground), include: largest, tallest: 560 });
+    const found = await map.show(status, { band, quantity, date, ...before }, { exact: Boolean(before), over: (ground) => epicentreTraces(quakes, ground), include: largest, tallest: 560 });
+    if (Boolean(before) !== (against === "before")) return; // the other was chosen meanwhile
     title.textContent = `Map${found ? ` at ${hertz(band)}` : ""}${quakes.length ? `, with the earthquakes after ${curves[0].onset}` : ""}`;
     if (!found && !quakes.length) blank(map.figure, "No earthquake was located near the crater on these days.");
     linkPoints(map.figure, epicentreAddress);
   }
 
-  const element = card("Map", null, map.element, h("p.small.muted", {}, AS_OF_TODAY));
+  const element = card("Map", choice("Against", [["baseline", "The baseline"], ["before", "The days before"]], against, (value) => ((against = value), redraw?.())), map.element, h("p.small.muted", {}, AS_OF_TODAY));
   const title = element.querySelector("h2");
   return { element, show };
 }
