@@ -87,7 +87,9 @@ def depths(config: Config = DEFAULT_CONFIG, output: Output = None) -> None:
         with database.read() as connection:
             found = read_depths(connection, settings)
     if found.problem:
-        raise NoDataError(found.problem)
+        if not found.bands:
+            raise NoDataError(found.problem)
+        say(f"warning: {found.problem}")
     rows = (
         [one.band, *pair, one.phase_velocity_km_s]
         for one in found.bands

@@ -149,3 +149,12 @@ def test_depths_stand_beside_the_bands_and_outlines_are_served(tmp_path, serve):
         '{"type": "LineString", "coordinates": [[366571, 7649794], [366572, 7649795]]}'
     )
     assert "not in degrees" in client.get("/api/v1/map/outlines").text
+
+
+def test_a_band_that_leaks_into_a_slow_last_layer_costs_only_itself(tmp_path):
+    (tmp_path / "layers.csv").write_text("top_km,vs_km_s\n0,2.2\n1,2.8\n3,3.1\n6,1.9\n")
+    bands = [{"hz": [0.3, 1]}, {"hz": [1, 3]}]
+    with_history(config := write_settings(tmp_path, bands=bands, depth={"model": "layers.csv"}), [0])
+    outcome = codawatch("export", "depths", "--config", config)
+    assert {row["band"] for row in outcome.rows} == {"1-3"}
+    assert "no depths for 0.3-1 Hz" in outcome.err

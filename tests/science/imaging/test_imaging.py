@@ -80,18 +80,28 @@ def test_a_poisson_half_space():
 
 
 @pytest.mark.parametrize(
-    ("top_km", "vs_km_s", "band_hz", "speed_km_s", "quartiles_km"),
+    ("top_km", "vs_km_s", "vp_vs", "band_hz", "speed_km_s", "quartiles_km"),
     [
-        ([0, 0.5, 2, 5], [1.2, 1.6, 2.3, 3.1], (0.3, 1), 1.3807, (0.448, 0.821, 1.397)),
-        ([0, 1, 2, 4], [2.3, 1.5, 2.5, 3.2], (1, 3), 1.6817, (1.179, 1.445, 1.696)),  # the slow layer guides the wave
+        ([0, 0.5, 2, 5], [1.2, 1.6, 2.3, 3.1], 1.75, (0.3, 1), 1.3807, (0.448, 0.821, 1.397)),
+        ([0, 0.1, 0.4, 2], [1.6, 0.7, 1.8, 3], 1.8, (0.3, 1), 1.341, (0.237, 0.376, 1.183)),  # lava on tephra
+        ([0, 1, 3, 6], [2.2, 2.8, 3.1, 1.9], 1.75, (1, 3), 2.066, (0.238, 0.407, 0.649)),  # it ends in magma
     ],
 )
-def test_layers_give_what_disba_does(top_km, vs_km_s, band_hz, speed_km_s, quartiles_km):
+def test_layers_give_what_disba_does(top_km, vs_km_s, vp_vs, band_hz, speed_km_s, quartiles_km):
     """The values are those of disba 0.7.0, which finds the roots of Dunkin's matrix."""
     vs = np.array(vs_km_s)
-    found = rayleigh_sensitivity(Layers(np.array(top_km, float), 1.75 * vs, vs, np.full(4, 2.6)), band_hz)
-    assert found.phase_velocity_km_s == pytest.approx(speed_km_s, rel=2e-4)
+    found = rayleigh_sensitivity(Layers(np.array(top_km, float), vp_vs * vs, vs, np.full(4, 2.6)), band_hz)
+    assert found.phase_velocity_km_s == pytest.approx(speed_km_s, rel=5e-4)
     assert found.quartiles_km == pytest.approx(quartiles_km, rel=0.02)
+
+
+@pytest.mark.parametrize("top_km", [3, 5, 12])
+def test_mush_far_below_a_short_wave_does_not_change_its_depths(top_km):
+    """The slowest mode is then trapped in the mush."""
+    tops, found = np.array([0, 1, top_km, top_km + 2.0]), []
+    for vs in np.array([[1.8, 2.6, 1.2, 3.5], [1.8, 2.6, 3.2, 3.5]]):
+        found.append(rayleigh_sensitivity(Layers(tops, 1.8 * vs, vs, np.full(4, 2.6)), (1.5, 3)).quartiles_km)
+    assert found[0] == pytest.approx(found[1], rel=0.03)
 
 
 def test_a_wave_that_leaks_into_a_slow_last_layer_is_refused():

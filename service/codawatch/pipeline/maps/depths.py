@@ -9,6 +9,8 @@ from codawatch.science.imaging.depth import Layers, rayleigh_sensitivity
 from codawatch.store import runtime
 from codawatch.store.database import Database
 
+_METHOD_REVISION = 2
+
 
 def update_depths(database: Database, settings: Settings) -> None:
     """Computed once for each model and set of bands."""
@@ -19,14 +21,26 @@ def update_depths(database: Database, settings: Settings) -> None:
         note = runtime.read_note(connection, DEPTHS_NOTE)
     try:
         layers = read_layers(settings.depth.model)
-        key = digest([[values.tolist() for values in vars(layers).values()], settings.band_names])
-        if note and note.value["key"] == key and not note.value["problem"]:
+        key = digest([[values.tolist() for values in vars(layers).values()], settings.band_names, _METHOD_REVISION])
+        if note and note.value["key"] == key:
             return
-        found = Depths(bands=[_band_depth(layers, str(entry.band), entry.hz) for entry in settings.bands])
+        found = _depths(layers, settings)
     except InputError as error:
         found = Depths(problem=f"no depths: {str(error).replace(str(settings.depth.model), settings.depth.model.name)}")
     with database.write() as connection:
         runtime.write_note(connection, DEPTHS_NOTE, found.model_dump() | {"key": key})
+
+
+def _depths(layers: Layers, settings: Settings) -> Depths:
+    """A band that the model cannot answer costs only itself."""
+    bands, left_out, reason = [], [], ""
+    for entry in settings.bands:
+        try:
+            bands.append(_band_depth(layers, str(entry.band), entry.hz))
+        except InputError as error:
+            left_out.append(str(entry.band))
+            reason = str(error)
+    return Depths(bands=bands, problem=f"no depths for {', '.join(left_out)} Hz: {reason}" if left_out else None)
 
 
 def _band_depth(layers: Layers, band: str, hz: tuple[float, float]) -> BandDepth:

@@ -31,4 +31,4 @@ export function awaited(status) {
   return `Correlated up to ${moment(status.last_hour)}. The first dv/v needs ${wait}.`;
 }
 
-export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? "" : "."}`;

@@ -19,6 +19,7 @@ const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.m
 function drawDepths(figure, note, found, band) {
   const chosen = found.bands.find((one) => one.band === band);
   fill(note, chosen && `Half of the sensitivity at ${hertz(band)} lies between ${chosen.quartiles_km[0]} and ${chosen.quartiles_km[2]} km, by your layered model. `,
+    found.bands.length > 0 && found.problem && sentence(found.problem),
     !found.bands.length && "Depths come from a model of layers, for which the columns top_km and vs_km_s suffice. Even without it, lower bands look deeper: a change that only the highest band sees is shallow.");
   if (!found.bands.length) return blank(figure, sentence(found.problem));
   const traces = found.bands.map((one, index) => ({ name: hertz(one.band), x: one.sensitivity_per_km.map((value) => value / Math.max(...one.sensitivity_per_km)),
