@@ -69,7 +69,7 @@ export async function drawAvailability(figure, reasons, found, status) {
     colorscale: [[0, DANGER], [0.5, "#f3d9a4"], [1, COLOURS[0]]], colorbar: colourBar("Covered (%)"), hovertemplate: "%{x|%Y-%m-%d %H}:00 UTC: %{z:.0f} %<br>%{text}<extra></extra>" };
   fill(reasons, skippedHours(found));
   const yaxis = { title: narrow() ? "" : isFolded ? "Station, by its worst channel" : "Channel", autorange: "reversed", dtick: 1, showgrid: false };
-  await draw(figure, [cells], { height: 150 + 16 * y.length, xaxis: { title: "Hour (UTC)", type: "date" }, yaxis });
+  await draw(figure, [cells], { height: (narrow() ? 210 : 150) + 16 * y.length, xaxis: { title: "Hour (UTC)", type: "date", ...(narrow() && { nticks: 3, tickangle: 0 }) }, yaxis });
   linkPoints(figure, ({ pointNumber: [row, hour] }) => hourAddress(found, hour, found.channels[worst[row][hour]]));
 }
 
