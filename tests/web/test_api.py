@@ -72,6 +72,7 @@ def test_bad_requests_say_what_is_wrong(config, serve):
         ("series=x' OR 1=1 --", 404, PAIR),
         ("band=2-4", 404, "1-3"),
         ("from=2020-13-01", 400, "from"),
+        ("from=yesterday", 422, "from: write 2010-09-01"),
         ("from=2020-01-02&to=2020-01-01", 400, "after"),
         ("format=xml", 422, "csv"),
     ]:

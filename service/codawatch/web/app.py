@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse
 
 from codawatch import __version__
 from codawatch.errors import BusyError, CodawatchError, ConflictError, NoDataError, StoreError
-from codawatch.web.context import Problem, Service
+from codawatch.web.context import TIME_ADVICE, TIME_PATTERN, Problem, Service
 from codawatch.web.dashboard import add_dashboard
 from codawatch.web.guard import Guard
 from codawatch.web.routes import (
@@ -99,7 +99,12 @@ def _explain(_: Request, error: Exception) -> JSONResponse:
 def _explain_request(_: Request, error: Exception) -> JSONResponse:
     """In one line, and without echoing the input, which need not even be valid text."""
     problems = error.errors() if isinstance(error, RequestValidationError) else []
-    return _problem(422, "; ".join(f"{problem['loc'][-1]}: {problem['msg']}" for problem in problems[:10]))
+    return _problem(422, "; ".join(f"{problem['loc'][-1]}: {_in_words(problem)}" for problem in problems[:10]))
+
+
+def _in_words(problem: dict[str, Any]) -> str:
+    is_time = problem.get("ctx", {}).get("pattern") == TIME_PATTERN
+    return TIME_ADVICE if is_time else str(problem["msg"])
 
 
 def _problem(code: int, text: str) -> JSONResponse:

@@ -20,6 +20,7 @@ from codawatch.web.vitals import Vitals
 
 MAX_ROWS = 200_000
 TIME_PATTERN = r"^(\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[+ -]\d\d:?\d\d)?)?|-?\d{9,14})?$"
+TIME_ADVICE = "write 2010-09-01, 2010-09-01T07:30 (UTC unless it has a zone), or epoch milliseconds"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _moment(name: str, text: str | None, clock: str) -> datetime | None:
         moment = datetime.fromisoformat(text + clock if len(text) == 10 else text[:11] + text[11:].replace(" ", "+"))
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
-        raise HTTPException(400, f"{name}: {text!r} is no date; write 2010-09-01, or epoch milliseconds") from None
+        raise HTTPException(400, f"{name}: {text!r} is no date; {TIME_ADVICE}") from None
 
 
 _TIME_HELP = "A day, an ISO 8601 time or epoch milliseconds; included"
