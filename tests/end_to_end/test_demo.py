@@ -40,6 +40,7 @@ def test_the_demo_has_depths_and_located_earthquakes_of_each_class(demo):
     # They are simulated 1.4 km under ground that stands at 4.5 km.
     assert median(float(row["depth_km"]) for row in ours if row["class"] == "LP") == pytest.approx(-3.1, abs=0.5)
     assert len(codawatch("export", "families", "--config", demo.config).rows) > 7
+    assert max(row["tremor_hours"] or 0 for row in demo.get("rsam/daily")) > 3
 
 
 def test_the_dashboard_until_the_demo_stops(demo):

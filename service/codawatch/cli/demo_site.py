@@ -67,6 +67,7 @@ hz = [1.0, 3.0]
 
 [rsam]
 bands_hz = [[0.1, 1.0], [1.0, 8.0]]
+tremor_ratio = 1.5  # no wind blows here, so a weak tremor stands out
 
 [events]
 hz = [2.0, 8.5]
