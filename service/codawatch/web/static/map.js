@@ -57,7 +57,7 @@ function circle(found) {
   // Dark on light, so that it shows on any colour and to any eye; the legend takes the one that shows on the card.
   const isDark = document.documentElement.dataset.theme === "dark";
   const name = `Place ± ${km} km`;
-  return [{ ...ring, name, showlegend: isDark, line: { color: PAPER, width: 3 } }, { ...ring, name, showlegend: !isDark, line: { color: INK, width: 2, dash: "5px,4px" } }];
+  return [{ ...ring, name, showlegend: isDark, line: { color: PAPER, width: 5 } }, { ...ring, name, showlegend: !isDark, line: { color: INK, width: 2, dash: "5px,4px" } }];
 }
 
 function drawMap(figure, found, status, stations, outlines, { layer = "values", over = () => [], include = [], tallest }) {

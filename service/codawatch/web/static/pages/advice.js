@@ -19,7 +19,7 @@ function summary(found) {
   return [
     h("p", {}, `For stacks of ${found.stack_days} day${found.stack_days > 1 ? "s" : ""}, the best band first. `,
       "The smallest drop takes one stack past three times its scatter, nine times in ten.", guessed),
-    table("Advice by band", ["Band", "Advised", "Series", "Best coda", "CC", "Smallest drop", "Your coda", "Smallest drop with yours"], rows),
+    table("Advice by band", ["Band", "Advised", "Series", "Best coda", "CC", "Smallest drop", "Your coda", "Smallest drop with yours"], rows, { wrapping: true }),
     notes.map(([band, note]) => h("p.small.muted", {}, `${hertz(band)}: ${note}`)),
   ];
 }

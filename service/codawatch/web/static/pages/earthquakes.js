@@ -41,6 +41,8 @@ function caption(all, rows, byTime) {
     known.length > 0 && `Size is magnitude, ${fixed(Math.min(...known), 1)} to ${fixed(Math.max(...known), 1)}. `,
     byTime && "Colour is time, from purple to yellow. ",
     "The sections follow the map’s view, and are true to scale. ",
+    imported < rows.length && "Depths found here are below sea level. ",
+    imported > 0 && "Imported depths keep their catalogue’s datum. ",
   ];
 }
 

@@ -13,8 +13,8 @@ const QUAKES = [["7", "Of that week"], ["1", "Of that day"], ["30", "Of 30 days"
 
 const picked = (key, options) => options.find(([value]) => value === param(key))?.[0] ?? options[0][0];
 
-// Here the cells matter most, and a swarm tends to lie just where they change.
-const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.marker.size.map((size) => 0.7 * size) } });
+// Here the cells and the circle matter most, and a swarm tends to lie just where they are.
+const smaller = (trace) => ({ ...trace, marker: { ...trace.marker, size: trace.marker.size.map((size) => 0.7 * size), opacity: trace.x.length > 60 ? 0.45 : trace.marker.opacity } });
 
 function drawDepths(figure, note, found, band) {
   const chosen = found.bands.find((one) => one.band === band);
@@ -65,6 +65,7 @@ export function maps(root, first) {
     linkPoints(map.figure, epicentreAddress);
     fill(links, found && ["csv", "geojson", "png"].map((format, index) => [index ? " · " : "", h("a", { href: address("map", { ...query, format }), download: `map-${query.date}.${format}` }, format.toUpperCase())]));
     if (!found) return blank(azimuths, "It comes with the map.");
+    if (!azimuths.data) blank(azimuths, "Measuring each pair…");
     const rows = await get("map/azimuths", query).catch((error) => error);
     if (turn === asked) await (rows instanceof Error ? blank(azimuths, sentence(rows.message)) : drawAzimuths(azimuths, rows));
   }

@@ -9,8 +9,14 @@ export const [MINUTE, HOUR, DAY] = [6e4, 36e5, 864e5];
 const STEPS = [[MINUTE, "a minute", HOUR / 2], [10 * MINUTE, "in 10 min", 8 * HOUR], [HOUR, "an hour", 7 * DAY], [DAY, "a day", 200 * DAY], [7 * DAY, "a week", 1200 * DAY], [28 * DAY, "in 4 weeks", Infinity]];
 const MONDAY = 4 * DAY;
 const ZONES = [["near", "Near", "#7b5bb5"], ["distal", "Distal", "#c4b5e0"]];
-export const LOGARITHMIC = { type: "log", dtick: "D2", tickformat: "~g" };
 const fromZero = { rangemode: "tozero" };
+
+// Ticks at 1, 2 and 5 while they have room; then at every power of ten, or at every few.
+export function logarithmic(values) {
+  const powers = values.filter((value) => value > 0).map(Math.log10);
+  const span = powers.reduce((a, b) => Math.max(a, b), -Infinity) - powers.reduce((a, b) => Math.min(a, b), Infinity);
+  return { type: "log", ...(span > 2.2 ? { dtick: Math.ceil(span / 5), exponentformat: "power" } : { dtick: "D2", tickformat: "~g" }) };
+}
 
 export const stepFor = (spanMs) => STEPS.find(([, , longest]) => spanMs <= longest)[0];
 export const stepStart = (time, step) => Math.floor((time - MONDAY) / step) * step + MONDAY;
@@ -57,7 +63,7 @@ export function amplitudePanels(rsam, days) {
   const bands = [...Map.groupBy(rsam.filter((row) => row.unit === unit).map((row) => ({ ...row, rsam: factor * row.rsam })), (row) => row.band)];
   const energies = days.filter((row) => row.energy_unit === days.at(-1).energy_unit);
   return [
-    { title: `RSAM<br>(${shownUnit})`, weight: 1.3, axis: LOGARITHMIC, traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
+    { title: `RSAM<br>(${shownUnit})`, weight: 1.3, axis: logarithmic(bands.flatMap(([, rows]) => rows.map((row) => row.rsam))), traces: bands.map(([band, rows], n) => line(rows, "rsam", `RSAM ${hertz(band)}`, COLOURS[[6, 5, 4, 3][n % 4]], { timeKey: "time", meta: INTERVALS })) },
     days.some((row) => row.tremor_hours != null) && { title: "Tremor<br>(h a day)", isCount: true, weight: 0.7, axis: { range: [0, 24] }, traces: [{ ...bars(days, (row) => row.tremor_hours, "Tremor", COLOURS[5]), showlegend: false }] },
     days.length > 0 && { title: `Energy sum<br>(${days.at(-1).energy_unit.replace("^2", "²").replace("*", "·")})`, axis: { exponentformat: "power", nticks: 4 }, traces: [daily(energies, "cumulative_energy", "Cumulative energy", COLOURS[5])] },
   ];

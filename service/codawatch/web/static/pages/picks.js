@@ -81,6 +81,7 @@ export function picks(reclassed) {
     const link = h("a", { href: momentAddress({ from: period.from, seconds: (now.end - now.start) / 1000, channel: now.channel }) }, "All channels, and the helicorder");
     try {
       charts.hidden = false;
+      fill(note, h("span.muted", {}, "Reading its waveforms…"));
       const [found, power] = await Promise.all([
         get("waveforms", { ...period, channel: names.join(), band, max_points: Math.round(4 * plotWidth(all.elements[0])) }),
         get("waveforms/spectrogram", { ...period, channel: now.channel, max_points: 200 }),

@@ -8,7 +8,7 @@ import { tokenField } from "./alerts.js";
 import { families } from "./families.js";
 import { iso } from "./ink.js";
 import { opening } from "./moments.js";
-import { amplitudePanels, atNoon, cataloguePanels, classPanels, DAY, dots, drawKeyed, eventPanels, hasData, LOGARITHMIC, nameOf } from "./panels.js";
+import { amplitudePanels, atNoon, cataloguePanels, classPanels, DAY, dots, drawKeyed, eventPanels, hasData, nameOf } from "./panels.js";
 import { chosenClass, classChoice, quakes } from "./quakes.js";
 import { dvvPanel, episodeShapes, networkRows, POINTS } from "./timeline.js";
 
@@ -48,7 +48,7 @@ async function drawSpectrogram(figure, channel) {
   const found = channel && (await get("spectrogram", { channel }));
   if (!found?.times.length) return blank(figure, "No spectrogram yet. It needs an [rsam] table in the settings, and an hour of waveforms.");
   const heat = { type: "heatmap", x: found.times.map((time) => time.replace("Z", "")), y: found.frequencies_hz, z: found.power_db, transpose: true, colorscale: "Viridis", colorbar: colourBar(`dB re 1 (${found.unit})²/Hz`) };
-  await draw(figure, [heat], { shapes: dueShapes(found), xaxis: { title: "Time (UTC)", type: "date" }, yaxis: { title: "Frequency (Hz)", ...LOGARITHMIC } });
+  await draw(figure, [heat], { shapes: dueShapes(found), xaxis: { title: "Time (UTC)", type: "date" }, yaxis: { title: "Frequency (Hz)", type: "log", dtick: "D2", tickformat: "~g" } });
   linkPoints(figure, opening(figure, channel));
 }
 
