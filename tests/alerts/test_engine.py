@@ -9,6 +9,7 @@ from codawatch.alerts.rules.sources import Sources
 from codawatch.pipeline import publish
 from codawatch.store.database import Database
 from codawatch.store.velocity import lines
+from codawatch.store.velocity.values import Value, save_values
 
 from tests.support.observatory import Observatory
 from tests.support.processes import codawatch
@@ -186,3 +187,24 @@ def test_the_series_are_read_before_the_write_lock_unless_they_have_changed_sinc
                 engine.judge_days(connection, settings, days, True, rehearsed=rehearsed)
             assert bool(read) == has_changed
             assert {one["rule"]: one["cause"] for one in status(config)["alerts"]}["velocity drop"] == "rock"
+
+
+@pytest.mark.parametrize(("cc", "judged"), [(0.835, 0.05), (0.5, 0.48)])
+def test_a_short_stack_is_no_loss_of_coherence(tmp_path, cc, judged):
+    """Six hours have four times a day's noise, which takes a CC of 0.95 to 0.835."""
+    rule = {"name": "lost", "metric": "decorrelation", "above": 0.12}
+    config = write_settings(tmp_path, alerts=[rule])
+    settings = with_history(config, [0, 0, 0])
+    days = [Value(day(n), 0, 0.01, 0.95, 24, False) for n in range(3)] + [Value(day(3), 0, 0.02, cc, 6, True)]
+    with Database.open(settings.database_url) as database, database.write() as connection:
+        sources = Sources(connection, settings)
+        for line in sources.series + sources.combined:
+            save_values(connection, line.id, days)
+        curves = [
+            *sources.curves(settings.rules[0]),
+            *sources.of_series(sources.series, "decorrelation", day(0), day(3)),
+        ]
+    assert len(curves) > 1
+    assert [curve.points[-1].value for curve in curves] == pytest.approx([judged] * len(curves), abs=0.005)
+    band = status(config)["bands"][0]
+    assert (band["decorrelation"], band["whole_day_decorrelation"]) == pytest.approx((1 - cc, judged), abs=0.005)

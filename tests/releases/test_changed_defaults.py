@@ -132,6 +132,13 @@ def test_what_the_user_has_left_behind_is_not_shown(sqlite_site, upgrade, monkey
     assert client.get("/api/v1/events/daily").json() == []
 
 
+def test_inherited_lines_without_values_are_not_called_earlier_dvv(sqlite_site, serve):
+    assert serve(sqlite_site.config).get("/api/v1/status").json()["earlier_defaults"]
+    with Database.open(sqlite_site.database_url) as database, database.write() as connection:
+        connection.execute(sa.text("UPDATE dvv SET dvv_percent = NULL"))
+    assert not serve(sqlite_site.config).get("/api/v1/status").json()["earlier_defaults"]
+
+
 def test_released_maps_are_inherited_until_the_job_replaces_them_for_good(release, sqlite_site, serve, monkeypatch):
     (question,) = (one for one in release.answers if one.startswith("/api/v1/map/grid"))
     before = serve(sqlite_site.config).get(question).json()

@@ -78,15 +78,23 @@ def _server_note(server: "ServerStatus") -> str | None:
     return "; ".join(filter(None, notes)) or None
 
 
+def _decorrelation(measured: float | None, whole_day: float | None) -> str | None:
+    if measured is None:
+        return None
+    is_same = whole_day is None or round(whole_day, 3) == round(measured, 3)
+    return f"{measured:.3f}" if is_same else f"{whole_day:.3f} ({measured:.3f} so far)"
+
+
 def _band(band: "BandStatus") -> list[object]:
     dvv = None if band.dvv_percent is None else "baseline"
     if band.error_percent is not None:
         dvv = f"{band.dvv_percent:+.3f} ± {band.error_percent:.3f}"
     recent = None if band.last_24h_dvv_percent is None else f"{band.last_24h_dvv_percent:+.3f}"
     threshold = None if band.dvv_below is None else f"{band.dvv_below:+.3f}"
-    decorrelations = (
-        None if one is None else f"{one:.3f}" for one in (band.decorrelation, band.baseline_decorrelation)
-    )
+    decorrelations = [
+        _decorrelation(band.decorrelation, band.whole_day_decorrelation),
+        _decorrelation(band.baseline_decorrelation, band.whole_day_baseline_decorrelation),
+    ]
     return [
         band.band,
         band.date,

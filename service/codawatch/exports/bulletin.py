@@ -97,12 +97,14 @@ def _cells(found: list[Value]) -> list[str]:
     if not found:
         return [_NONE] * 5
     dvv, newest = [value.dvv_percent or 0 for value in found], found[-1]
+    finished = next((value for value in reversed(found) if not value.provisional), None)
     return [
         str(newest.day),
         _signed(dvv[-1]) + ("" if newest.error_percent is None else f" ± {newest.error_percent:.3f}"),
         _signed(dvv[-1] - dvv[0]) if len(dvv) > 1 else _NONE,
         _signed(min(dvv)),
-        _NONE if newest.decorrelation is None else f"{newest.decorrelation:.3f}",
+        # An unfinished day's is high only because its stack is short.
+        _NONE if finished is None or finished.decorrelation is None else f"{finished.decorrelation:.3f}",
     ]
 
 

@@ -60,7 +60,10 @@ def read_timeline(
         start = found[0].date if found else first
         table = np.full(((found[-1].date - start).days + 1 if found else 0, len(_DRAWN)), np.nan)
         for row in found:
-            table[(row.date - start).days] = [getattr(row, name) for name in _DRAWN]
+            # An unfinished day's decorrelation is high only because its stack is short.
+            table[(row.date - start).days] = [
+                None if row.provisional and name.endswith("decorrelation") else getattr(row, name) for name in _DRAWN
+            ]
         label = line.name if line.series else f"{'Network' if line.name == NETWORK else line.name}, {line.band} Hz"
         dvv, error, decorrelation, low, high, lasting = table.T
         curves.append(Curve(label, start, dvv, error, decorrelation, low, high, lasting, list(_doubts(found))))

@@ -8,12 +8,15 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.health.technical import BLIND_RULE, FAILING_RULE
+from codawatch.alerts.rules.sources import decorrelations
 from codawatch.alerts.rules.standing import RuleStanding, read_standing
 from codawatch.config import Settings
+from codawatch.config.alerting import BASELINE_DECORRELATION
 from codawatch.config.recipes import NETWORK, recipes_of, search_key
 from codawatch.results.alerts import AlertRow, alert_rows
 from codawatch.results.correlation.skips import skip_rows
 from codawatch.results.maps.depths import read_depths
+from codawatch.science.velocity.short_stack import USUAL_DAYS
 from codawatch.store import runtime
 from codawatch.store.alerts import outbox
 from codawatch.store.alerts.episodes import OPEN, PENDING, VOLCANIC, find_episodes
@@ -37,6 +40,11 @@ class BandStatus(BaseModel):
     cc: float | None = None
     decorrelation: float | None = None
     baseline_decorrelation: float | None = Field(None, description="Against the baseline, not the last 30 days")
+    hours: int | None = Field(None, description="Hourly correlations in the stack")
+    whole_day_decorrelation: float | None = Field(
+        None, description="On an unfinished day: less the noise of its short stack. This is what rules judge"
+    )
+    whole_day_baseline_decorrelation: float | None = None
     offset_error_percent: float | None = Field(None, description="The part of the error that joining segments adds")
     provisional: bool = False
     series_count: int | None = None
@@ -143,7 +151,7 @@ def build_status(connection: Connection, settings: Settings) -> Status:
         level=_level(alerts, newest_day, channels, now),
         blind=_why_blind(settings, rules, unresolved),
         stale=newest_day is None or abs((now.date() - newest_day).days) > _CURRENT_DAYS,
-        earlier_defaults=bool(shown.inherited_lines(connection, recipes_of(settings))),
+        earlier_defaults=shown.has_inherited_values(connection, recipes_of(settings)),
         bands=bands,
         channels=channels,
         alerts=alerts,
@@ -213,12 +221,20 @@ def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]
                 "baseline_decorrelation": value.baseline_decorrelation,
                 "problem": value.reason,
             }
+            if value.provisional and value.cc is not None:
+                more |= _as_a_whole_day(connection, network[band].id, value.day)
             if network[band].recipe not in recipes_of(settings).keys:
                 more["problem"] = _why_no_value(connection, settings, band) or value.reason
             for one in (one for one in last_24h if one.line_id == network[band].id):
                 more |= {"last_24h_dvv_percent": one.dvv_percent, "last_24h_error_percent": one.error_percent}
             found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, rules, band)))
     return found
+
+
+def _as_a_whole_day(connection: Connection, line_id: int, day: dt.date) -> dict[str, float]:
+    rows = values.read_measured(connection, line_id, day - dt.timedelta(4 * USUAL_DAYS), day)
+    newest = {name: decorrelations(rows, name)[-1:] for name in ("decorrelation", BASELINE_DECORRELATION)}
+    return {f"whole_day_{name}": round(one.value, 6) for name in newest for one in newest[name] if one.day == day}
 
 
 def _why_no_value(connection: Connection, settings: Settings, band: str) -> str | None:

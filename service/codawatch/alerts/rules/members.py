@@ -14,7 +14,7 @@ from codawatch.store.velocity import recent
 from codawatch.store.velocity.lines import Line
 
 # The layers of a table. Where a line has no row for a day, all are NaN.
-DVV, ERROR, CC, BASELINE_CC, OFFSET_ERROR, IS_OPEN, HAS_UNKNOWN_OFFSET = range(7)
+DVV, ERROR, CC, BASELINE_CC, OFFSET_ERROR, IS_OPEN, HOURS, HAS_UNKNOWN_OFFSET = _LAYERS = range(8)
 _LINES_AT_ONCE = 128
 _MOST_DAYS = 400
 
@@ -59,7 +59,7 @@ class Members:
         else:
             if kept and max(last, kept.last) - min(first, kept.first) <= _MOST_DAYS:
                 first, last = min(first, kept.first), max(last, kept.last)
-            table, same = _Table(first, pasts, np.empty((len(lines), 7, last - first + 1))), set()
+            table, same = _Table(first, pasts, np.empty((len(lines), len(_LAYERS), last - first + 1))), set()
         _fill(connection, table, pasts.keys() - same, table.first, as_first)
         if table.last - table.first <= _MOST_DAYS and any(pasts[one] is not None for one in pasts.keys() - same):
             self.shelf.put(key, table)

@@ -18,6 +18,7 @@ from codawatch.alerts.rules.members import (
     DVV,
     ERROR,
     HAS_UNKNOWN_OFFSET,
+    HOURS,
     IS_OPEN,
     OFFSET_ERROR,
     Members,
@@ -29,6 +30,7 @@ from codawatch.config.alerting import BASELINE_DECORRELATION, EVERY_SERIES, Rule
 from codawatch.config.recipes import recipes_of
 from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
 from codawatch.science.velocity.segments import UNKNOWN_PERCENT
+from codawatch.science.velocity.short_stack import whole_day_cc
 from codawatch.science.velocity.uncertainty import daily_error
 from codawatch.store.velocity import lines, recent, shown, stand_ins, values
 from codawatch.store.velocity.lines import Line
@@ -107,10 +109,7 @@ class Sources:
             ]
             offsets = {row.day: row.offset_error_percent for row in rows if row.offset_error_percent}
         else:
-            ccs = (row.baseline_cc if quantity == BASELINE_DECORRELATION else row.cc for row in rows)
-            points = [
-                Point(r.day, 1 - cc, None, r.provisional) for r, cc in zip(rows, ccs, strict=True) if cc is not None
-            ]
+            points = decorrelations(rows, quantity)
         if line.series is not None:
             return Curve(line.name, line.band, points, line.series.stations, offsets=offsets)
         name = line.band if line.name == "network" else f"{line.name} {line.band}"
@@ -136,6 +135,8 @@ class Sources:
                         )
                     )
                 else:
+                    if len(known) and own[IS_OPEN, -1] == 1:
+                        own[layer, -1] = whole_day_cc(own[layer].tolist(), own[HOURS].tolist())
                     points = Points(days, 1 - own[layer], np.full(len(days), np.nan), own[IS_OPEN] == 1)
                 yield Curve(line.name, line.band, points, line.series.stations, offsets=offsets)
 
@@ -153,6 +154,16 @@ class Sources:
         newest = max(by_day, default=None)
         points = [Point(day, dvv, error, is_open and day == newest) for day, (dvv, error, is_open) in by_day.items()]
         return replace(self.curve(line, "dvv", date.max), points=points)
+
+
+def decorrelations(rows: Sequence[Measured], quantity: str = "decorrelation") -> list[Point]:
+    """As rules judge them: an unfinished day's is that of a whole stack, or every morning would look like a change."""
+    every = (row.baseline_cc if quantity == BASELINE_DECORRELATION else row.cc for row in rows)
+    known = [(row, cc) for row, cc in zip(rows, every, strict=True) if cc is not None]
+    ccs = [cc for _, cc in known]
+    if known and known[-1][0].provisional:
+        ccs[-1] = whole_day_cc(ccs, [row.hours for row, _ in known])
+    return [Point(row.day, 1 - cc, None, row.provisional) for (row, _), cc in zip(known, ccs, strict=True)]
 
 
 def _without_levelled_steps(rows: list[Measured]) -> Iterator[Measured]:

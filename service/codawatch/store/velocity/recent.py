@@ -52,7 +52,7 @@ def measured_of(
 ) -> Sequence[Sequence[Any]]:
     """For some lines: the line's id, and then the fields of `values.Measured`."""
     numbers = (dvv.c["first_" * as_first_published + name] for name in _KEPT_AS_FIRST)
-    query = sa.select(dvv.c.line_id, dvv.c.day, *numbers, dvv.c.provisional, dvv.c.flag)
+    query = sa.select(dvv.c.line_id, dvv.c.day, *numbers, dvv.c.provisional, dvv.c.hours, dvv.c.flag)
     return connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))).all()
 
 

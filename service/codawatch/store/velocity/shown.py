@@ -37,6 +37,12 @@ def inherited_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
     return [line for line in others if line.recipe in inherited and _is_wanted(line, recipes)]
 
 
+def has_inherited_values(connection: sa.Connection, recipes: Recipes) -> bool:
+    """A line may be inherited and never have had a value."""
+    inherited = {line.id for line in inherited_lines(connection, recipes)}
+    return bool(inherited and inherited & _with_values(connection))
+
+
 def mark_in_force(connection: sa.Connection, recipes: Recipes) -> None:
     """Show these recipes' lines, to SQL readers too. An inherited line gives way only to a whole one with values."""
     current = lines.series_lines(connection, recipes) + lines.combined_lines(connection, recipes)

@@ -58,6 +58,7 @@ class Measured(NamedTuple):
     baseline_cc: float | None
     offset_error_percent: float | None
     provisional: bool
+    hours: int
     flag: str | None
 
 

@@ -29,6 +29,7 @@ function bandCard(band, chosen) {
   const limit = (label, value, isPast, unit = "") =>
     h(isPast ? "p.small.past" : "p.small", {}, `${label} ${value == null ? "no threshold yet" : `${isPast ? "▲ past " : ""}threshold ${fixed(value)}${unit}`}`);
   const known = band.dvv_percent != null;
+  const [judged, lasting] = [band.whole_day_decorrelation ?? band.decorrelation, band.whole_day_baseline_decorrelation ?? band.baseline_decorrelation];
   return h(
     "button.card",
     { id: `band-${band.band}`, type: "button", "aria-pressed": String(band.band === chosen), onclick: () => change({ band: band.band }) },
@@ -37,8 +38,9 @@ function bandCard(band, chosen) {
     h("p.figure", {}, known ? `${signed(band.dvv_percent)} % ` : "–", known && h("small", {}, band.error_percent == null ? "the baseline" : `± ${fixed(band.error_percent, 3)}`)),
     known ? limit("dv/v", band.dvv_below, band.dvv_percent < band.dvv_below, " %") : h("p.small.muted", {}, band.problem),
     band.last_24h_dvv_percent != null && h("p.small", {}, `Last 24 h ${signed(band.last_24h_dvv_percent)} %`),
-    band.decorrelation != null && limit(`Decorrelation ${fixed(band.decorrelation)},`, band.decorrelation_above, band.decorrelation > band.decorrelation_above),
-    band.baseline_decorrelation != null && h("p.small", {}, `Decorrelation from the baseline ${fixed(band.baseline_decorrelation)}`),
+    band.decorrelation != null && limit(`Decorrelation ${fixed(judged)},`, band.decorrelation_above, judged > band.decorrelation_above),
+    band.baseline_decorrelation != null && h("p.small", {}, `Decorrelation from the baseline ${fixed(lasting)}`),
+    judged != null && fixed(judged) !== fixed(band.decorrelation) && h("p.small.muted", {}, `Both allow for a short stack: its ${band.hours} h read ${fixed(band.decorrelation)}`),
     band.offset_error_percent != null && h("p.small.muted", {}, `± ${fixed(band.offset_error_percent)} of the error is an uncertain offset`),
   );
 }
@@ -69,7 +71,7 @@ async function drawCurve(figure, extras, status, band) {
   const range = timeRange(rows);
   const limit = { name: "Threshold now", x: range, y: [band.dvv_below, band.dvv_below], mode: "lines", hoverinfo: "skip", line: { color: DANGER, dash: "dash", width: 1.5 } };
   const layout = { shapes: [...episodeShapes(episodes, rows.at(-1).date), ...shapes], xaxis: { range } };
-  return drawStacked(figure, [dvvPanel(rows, band.dvv_below == null ? [] : [limit]), decorrelationPanel(rows), ...panels], layout);
+  return drawStacked(figure, [dvvPanel(rows, band.dvv_below == null ? [] : [limit]), decorrelationPanel(rows, band), ...panels], layout);
 }
 
 export function overview(root, first) {

@@ -31,7 +31,10 @@ export function flagMarks(rows, more = {}) {
   }));
 }
 
-export function decorrelationPanel(rows) {
+// An unfinished day is drawn as the rules judge it, without the noise of its short stack.
+export function decorrelationPanel(measured, band) {
+  const whole = { decorrelation: band.whole_day_decorrelation, baseline_decorrelation: band.whole_day_baseline_decorrelation };
+  const rows = measured.map((row) => (row.date === band.date && whole.decorrelation != null ? { ...row, ...whole } : row));
   const traces = [
     line(rows, "decorrelation", "Decorrelation", COLOURS[3]),
     line(rows, "baseline_decorrelation", narrow() ? "From baseline" : "Decorrelation from the baseline", COLOURS[2], { dash: "dot" }),
