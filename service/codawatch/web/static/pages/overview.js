@@ -40,7 +40,7 @@ function bandCard(band, chosen) {
     band.last_24h_dvv_percent != null && h("p.small", {}, `Last 24 h ${signed(band.last_24h_dvv_percent)} %`),
     band.decorrelation != null && limit(`Decorrelation ${fixed(judged)},`, band.decorrelation_above, judged > band.decorrelation_above),
     band.baseline_decorrelation != null && h("p.small", {}, `Decorrelation from the baseline ${fixed(lasting)}`),
-    judged != null && fixed(judged) !== fixed(band.decorrelation) && h("p.small.muted", {}, `Both allow for a short stack: its ${band.hours} h read ${fixed(band.decorrelation)}`),
+    judged != null && fixed(judged) !== fixed(band.decorrelation) && h("p.small.muted", {}, `Both as of a whole day; the ${band.hours} h so far read ${fixed(band.decorrelation)}`),
     band.offset_error_percent != null && h("p.small.muted", {}, `± ${fixed(band.offset_error_percent)} of the error is an uncertain offset`),
   );
 }
