@@ -48,6 +48,11 @@ def fold_panels(page):
     plot = figure.locator(".nsewdrag").first.bounding_box()
     assert (shaded["x"], shaded["width"]) == pytest.approx((plot["x"], plot["width"]), abs=3)
     expect(figure).to_contain_text("Depth")
+    axis = page.evaluate(
+        "async () => (await import(new URL('pages/panels.js', document.querySelector('script[type=module]').src)))"
+        ".logarithmic([1e-28, 20, 100, 300, 1e9])"
+    )
+    assert (axis["dtick"], axis["range"][0]) == (3, -2)  # junk neither piles up labels nor flattens the rest
     expect(figure).not_to_contain_text("Magnitude")
     page.get_by_text("Nothing in this period: Intruded").click()
     page.get_by_label("Depth", exact=True).uncheck()

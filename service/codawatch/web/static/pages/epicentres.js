@@ -1,6 +1,6 @@
 // Located earthquakes as marks, for any map, section or time axis.
 import { get } from "../api.js";
-import { plain } from "../charts.js";
+import { narrow, plain } from "../charts.js";
 import { fixed } from "../words.js";
 import { CLASS_COLOURS } from "./quakes.js";
 
@@ -25,7 +25,8 @@ function words(row) {
 export function marking(all, byTime = false) {
   const magnitudes = all.map((row) => row.magnitude).filter((value) => value != null);
   const [least, smallest] = [Math.min(...magnitudes), all.length > 400 ? 4.5 : 7];
-  const size = (row) => Math.min(smallest + 3 * ((row.magnitude ?? least) - least || 0), 24);
+  const scale = narrow() && all.length > 400 ? 0.6 : 1;
+  const size = (row) => scale * Math.min(smallest + 3 * ((row.magnitude ?? least) - least || 0), 24);
   const [cmin, cmax] = [all[0], all.at(-1)].map((row) => Date.parse(row?.time));
   const hasClasses = !byTime && all.some((row) => row.class);
   const colours = (name, rows) => (byTime ? { color: rows.map((row) => Date.parse(row.time)), cmin, cmax: Math.max(cmax, cmin + 1), colorscale: "Viridis" } : { color: CLASS_COLOURS.get(name) ?? "#ffffff" });

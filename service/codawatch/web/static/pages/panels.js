@@ -9,13 +9,16 @@ export const [MINUTE, HOUR, DAY] = [6e4, 36e5, 864e5];
 const STEPS = [[MINUTE, "a minute", HOUR / 2], [10 * MINUTE, "in 10 min", 8 * HOUR], [HOUR, "an hour", 7 * DAY], [DAY, "a day", 200 * DAY], [7 * DAY, "a week", 1200 * DAY], [28 * DAY, "in 4 weeks", Infinity]];
 const MONDAY = 4 * DAY;
 const ZONES = [["near", "Near", "#7b5bb5"], ["distal", "Distal", "#c4b5e0"]];
+const DEEPEST_DECADES = 4;
 const fromZero = { rangemode: "tozero" };
 
 // Ticks at 1, 2 and 5 while they have room; then at every power of ten, or at every few.
+// A dead channel's values leave the frame at its foot, or they would flatten the rest. High ones may be an eruption, and stay.
 export function logarithmic(values) {
-  const powers = values.filter((value) => value > 0).map(Math.log10);
-  const span = powers.reduce((a, b) => Math.max(a, b), -Infinity) - powers.reduce((a, b) => Math.min(a, b), Infinity);
-  return { type: "log", ...(span > 2.2 ? { dtick: Math.ceil(span / 5), exponentformat: "power" } : { dtick: "D2", tickformat: "~g" }) };
+  const powers = Float64Array.from(values.filter((value) => value > 0), Math.log10).sort();
+  const [low, high] = [Math.max(powers[0], powers[powers.length >> 1] - DEEPEST_DECADES), powers.at(-1)];
+  const ticks = high - low > 2.2 ? { dtick: Math.ceil((high - low) / 5), exponentformat: "power" } : { dtick: "D2", tickformat: "~g" };
+  return { type: "log", ...ticks, ...(low > powers[0] && { range: [low, high + 0.05 * (high - low)] }) };
 }
 
 export const stepFor = (spanMs) => STEPS.find(([, , longest]) => spanMs <= longest)[0];
