@@ -132,7 +132,8 @@ def _table(page: _Page, y: float, bands: Sequence[Sequence[str]]) -> float:
         for cell, x in zip(row, _COLUMNS.values(), strict=True):
             page.text(x, y, cell, ha="right" if x else "left", weight="normal" if number else "bold")
         y += _LINE if number else 15
-    note = "Change: the period's last value less its first. 1 − CC: of the last finished day. Days: those with dv/v. A / B / C: series of each grade."
+    note = "Change: the period's last value less its first. 1 − CC: of the last finished day."
+    note += " Days: those with dv/v. A / B / C: series of each grade."
     if len(bands) > _MOST_BANDS:
         note += f" Bands not listed: {len(bands) - _MOST_BANDS}."
     page.text(0, y, note, 7, GREY)
