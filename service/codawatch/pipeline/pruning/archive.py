@@ -57,9 +57,9 @@ class Archive:
         }
         found = defaultdict[date, int](int)
         for channel, days in usable.items():
-            for first, second in _MADE_OF[component]:
-                other = usable.get(channel.turned(second), {})
-                for day, hours in days.items() if channel.orientation == first else ():
+            for pair in _MADE_OF[component]:
+                other = usable.get(channel.turned(pair[1]), {})
+                for day, hours in days.items() if channel.orientation == pair[0] else ():
                     found[day] |= hours & other.get(day, 0)
         return found
 
