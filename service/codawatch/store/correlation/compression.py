@@ -24,7 +24,7 @@ _KAISER_BETA = 11.0
 _STEPS = 400
 # Codas usually end within this many samples of zero lag. There the step is this many times finer.
 _NEAR_SAMPLES = 600
-_FINER = 4
+_FINER = 8
 
 
 def compress(amplitudes: NDArray[np.floating], band_hz: tuple[float, float], sampling_rate: float) -> bytes:
