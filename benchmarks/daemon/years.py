@@ -11,6 +11,8 @@ the maps. Each store has its own process and server. `--stations N` makes the ne
 
 import argparse
 import multiprocessing
+import os
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -145,21 +147,32 @@ def _copy(connection, settings, models, days):
         rows.append((line.id, model.id, one.id, model.series_id))
     connection.execute(tables["series"].update().values(revision=model.revision))
     names = ("line_id", "of_line_id", "series_id", "of_series_id")
-    copies = sa.values(*(sa.column(name, sa.Integer) for name in names), name="copies", literal_binds=True).data(rows)
+    listed = sa.values(*(sa.column(name, sa.Integer) for name in names), name="listed", literal_binds=True).data(rows)
+    copies = _set_aside(connection, "copies", sa.select(listed))
     first, compared = DAY - timedelta(days), [DAY - timedelta(days - n) for n in earlier(days).tolist()]
     connection.exec_driver_sql("SET LOCAL session_replication_role = replica")  # no check of foreign keys
     for name in ("dvv", "settled_days", "doublets", "daily_correlations"):
         stored = tables[name]
         key, columns = stored.c[0].name, dict(stored.c.items())
-        columns[key] = copies.c[key]
         if name == "daily_correlations":
             is_old = stored.c.day.between(first + timedelta(_FIRST_DAYS), DAY - timedelta(_LAST_DAYS))
-            columns["amplitudes"] = sa.case((is_old, b""), else_=stored.c.amplitudes)
-        query = sa.select(*columns.values()).join_from(stored, copies, stored.c[key] == copies.c[f"of_{key}"])
-        query = query.where(stored.c.day.in_(compared)) if name == "doublets" else query
+            columns["amplitudes"] = sa.case((is_old, b""), else_=stored.c.amplitudes).label("amplitudes")
+        query = sa.select(*columns.values()).where(stored.c.day.in_(compared) if name == "doublets" else sa.true())
+        of = _set_aside(connection, f"model_{name}", query)
+        query = sa.select(copies.c[key], *list(of.c)[1:]).join_from(of, copies, of.c[key] == copies.c[f"of_{key}"])
         for start in (first + timedelta(n) for n in range(0, days, 8)):
-            week = query.where(stored.c.day.between(start, start + timedelta(7))).order_by(stored.c.day)
+            week = query.where(of.c.day.between(start, start + timedelta(7))).order_by(of.c.day)
             connection.execute(stored.insert().from_select(list(columns), week))
+
+
+def _set_aside(connection, name, query):
+    """As a small table of its own, so that no week's copy scans the rows that are already copied."""
+    columns = (sa.Column(key, column.type) for key, column in query.selected_columns.items())
+    aside = sa.Table(name, sa.MetaData(), *columns, prefixes=["TEMPORARY"], postgresql_on_commit="DROP")
+    aside.create(connection)
+    connection.execute(aside.insert().from_select(aside.c.keys(), query))
+    connection.exec_driver_sql(f"ANALYZE {name}")
+    return aside
 
 
 def _store_reports(connection, settings, names, days, until):
@@ -233,14 +246,18 @@ def run(count, days):
             afresh = store(Path(folder), url, count, days)
             connection.execute("CHECKPOINT")
         server = psutil.Process(int((postgres.folder / "data" / "postmaster.pid").read_text().split()[0]))
-        return close(Path(folder), server), afresh
+        closing = close(Path(folder), server)
+    print(f"After {days} days, a closing took {closing[4]:.0f} CPU s.", file=sys.stderr)
+    return closing, afresh
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=20)
     count = parser.parse_args().stations
-    with ProcessPoolExecutor(len(YEARS), multiprocessing.get_context("spawn")) as pool:
+    # On one core they take turns, or each would double the other's holds of the lock.
+    cores, context = len(os.sched_getaffinity(0)), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(min(len(YEARS), cores), context, max_tasks_per_child=1) as pool:
         closings, afresh = zip(*pool.map(partial(run, count), YEARS.values()), strict=True)
     header = ["Years", "Series", "Daemon, CPU s", "PostgreSQL, CPU s", "Maps, CPU s", "All, CPU s"]
     lock = ["Longest lock, s", "Longest in CPU s"]
