@@ -19,11 +19,12 @@ def runs(flags: Flags) -> Integers:
 def running_mean(values: Floats, half_width: int) -> Floats:
     """The mean over ±half_width samples along the last axis; the window shrinks at the ends."""
     count = values.shape[-1]
-    sums = np.zeros((*values.shape[:-1], count + 1))
-    np.cumsum(values, axis=-1, dtype=np.float64, out=sums[..., 1:])
-    low = np.maximum(np.arange(count) - half_width, 0)
-    high = np.minimum(np.arange(count) + half_width + 1, count)
-    mean: Floats = ((sums[..., high] - sums[..., low]) / (high - low)).astype(values.dtype, copy=False)
+    reach = min(half_width, count)
+    sums = np.zeros((*values.shape[:-1], count + 2 * reach + 1))
+    np.cumsum(values, axis=-1, dtype=np.float64, out=sums[..., reach + 1 : reach + 1 + count])
+    sums[..., reach + 1 + count :] = sums[..., reach + count, None]
+    widths = np.minimum(np.arange(count) + reach + 1, count) - np.maximum(np.arange(count) - reach, 0)
+    mean: Floats = ((sums[..., 2 * reach + 1 :] - sums[..., :count]) / widths).astype(values.dtype, copy=False)
     return mean
 
 

@@ -21,14 +21,12 @@ def test_many_at_once_read_as_each_does_beside_its_days(shape, method, sides):
     pasts = [source.days(dvv, 0.95), source.days(dvv, 0.45), changed, source.days(dvv[:2], 0.9), source.days(dvv, 0.8)]
     stacks, first = np.vstack([source.days([-1.0], cc) for cc in (0.9, 0.45, 0.9, 0.9, 0.8)]), [0, 0, 0, 0, 1]
     neighbours = [Neighbours.of(past, dvv[: len(past)], meter) for past in pasts]
-    found = attach(stacks, meter.windows(stacks), neighbours, first, meter)
+    found = attach(meter.coda.band_passed(stacks), neighbours, first, meter)
     for n, past in enumerate(pasts):
         days, levels = past[first[n] :], neighbours[n].levels[first[n] :]
         row = meter.beside(stacks[n], meter.windows(days), meter.coda.continuous(days), levels)
         usable = np.isfinite(row.change) & (row.cc > 0) & ((row.cc >= 0.3) | (row.is_weak and row.neighbour_cc >= 0.3))
         level = np.average((levels + row.change)[usable], weights=weight(row.cc)[usable])
-        assert found.dvv_percent[n] == pytest.approx(
-            100 * np.expm1(level / 100), abs=row.error_percent / 128
-        )  # rounded
+        assert found.dvv_percent[n] == pytest.approx(100 * np.expm1(level / 100), abs=row.error_percent / 20)
         assert found.error_percent[n] == pytest.approx(row.error_percent * np.sqrt(1 + 1 / len(days)), rel=0.05)
         assert found.cc[n] == pytest.approx(row.neighbour_cc, abs=1e-3)

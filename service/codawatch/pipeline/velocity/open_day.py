@@ -44,19 +44,16 @@ def read_newer(options: Dvv, anchors: Sequence[Anchor], stacks: Sequence[Floats]
     """Against only the days `before`, which share no hour with the stacks. With None, these are the open day."""
     found = [Reading(reason=UNLINKED)] * len(anchors)
     for coda, rows in alike(anchors):
-        meter, correlations = (
-            DoubletMeter(coda, method_of(options), options.min_cc),
-            np.array([stacks[n] for n in rows]),
-        )
-        own, windows = [anchors[n] for n in rows], meter.windows(correlations)
+        meter, own = DoubletMeter(coda, method_of(options), options.min_cc), [anchors[n] for n in rows]
+        passed = coda.band_passed(np.array([stacks[n] for n in rows]))
         first = [sum(day >= (before or date.max) for day in one.days) for one in own]
         if near := {n: one.neighbours for n, one in enumerate(own) if one.neighbours and first[n] < len(one.days)}:
             taken = list(near)
-            result = attach(correlations[taken], windows[taken], list(near.values()), [first[n] for n in taken], meter)
+            result = attach(passed[taken], list(near.values()), [first[n] for n in taken], meter)
             for n, *numbers in zip(taken, *(part.tolist() for part in result), strict=True):
                 found[rows[n]] = _reading(own[n], *numbers)
         if before is None and (baselines := {n: one.baseline for n, one in enumerate(own) if one.baseline}):
-            for n, cc in zip(baselines, best_cc(list(baselines.values()), windows[list(baselines)], coda), strict=True):
+            for n, cc in zip(baselines, best_cc(list(baselines.values()), passed[list(baselines)], coda), strict=True):
                 found[rows[n]] = replace(found[rows[n]], baseline_cc=cc)
     return found
 

@@ -4,19 +4,22 @@ It gives what `DoubletMeter.beside` does, for many series at once. All that depe
 `Neighbours`, which is small enough to be kept for as long as they stay the same.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 import scipy  # its submodules load on first use
+from numpy.typing import NDArray
 
 from codawatch.science.arrays import Flags, Floats, Integers, ramp
+from codawatch.science.noise import fourier
 from codawatch.science.velocity.coda import Coda, Continuous, dot, unit
-from codawatch.science.velocity.doublets import ALIKE, SURE_CC, DoubletMeter, read_by_stack, weight
+from codawatch.science.velocity.doublets import ALIKE, SURE_CC, WINDOW_STEP, DoubletMeter, read_by_stack, weight
 from codawatch.science.velocity.graph import MIN_SHARE
-from codawatch.science.velocity.stretching import peak, refine, stretched_copies
+from codawatch.science.velocity.matching import fine_copies, match
+from codawatch.science.velocity.stretching import peak, refine
 from codawatch.science.velocity.uncertainty import weaver_error_percent
 
 _SAMPLES_A_PERIOD, _UPSAMPLING = 4, 6
@@ -28,8 +31,9 @@ class Neighbours:
     """Some days, a row each and nearest first. `aligned` are their codas, stretched to the level of the first."""
 
     levels: Floats  # 100·ln v
-    windows: Floats
-    aligned: Floats
+    # Neither is float16, which is slow to convert.
+    windows: NDArray[np.int16]  # in steps of `WINDOW_STEP`
+    aligned: NDArray[np.uint16]  # the upper halves of float32, since a direct wave just before the coda may be huge
 
     @classmethod
     def of(cls, correlations: Floats, dvv_percent: Floats, meter: DoubletMeter) -> Self:
@@ -41,9 +45,15 @@ class Neighbours:
         codas = fine.at(coda.lag_s * factors)
         aligned = fine.at(np.clip(lag_s, -coda.max_lag_s, coda.max_lag_s)) * taper
         aligned /= np.sqrt(dot(codas, codas))[:, None, None] + 1e-300
-        # Just before the coda, a direct wave may be larger than float16 can hold.
-        rows = (meter.windows(correlations), np.clip(aligned, -6e4, 6e4))
-        return cls(levels, *(one.reshape(len(one), -1).astype(np.float16) for one in rows))
+        halves = (aligned.astype(np.float32).view(np.uint32) + 0x8000 >> 16).astype(np.uint16)
+        steps = np.rint(meter.windows(correlations) / WINDOW_STEP).astype(np.int16)
+        return cls(levels, steps.reshape(len(levels), -1), halves.reshape(len(levels), -1))
+
+    def stack(self, used: Flags) -> Floats:
+        """The sum of some of `aligned`."""
+        rows = np.left_shift(self.aligned, 16, dtype=np.uint32).view(np.float32)
+        total: Floats = used[: len(rows)].astype(np.float32) @ rows
+        return total
 
 
 class Attached(NamedTuple):
@@ -56,15 +66,16 @@ class Attached(NamedTuple):
 
 
 def attach(
-    correlations: Floats, windows: Floats, neighbours: Sequence[Neighbours], first: Sequence[int], meter: DoubletMeter
+    band_passed: Floats, neighbours: Sequence[Neighbours], first: Sequence[int], meter: DoubletMeter
 ) -> Attached:
-    """Each correlation, of which `windows` are `meter.windows`, against its own neighbours from row `first` on."""
+    """Each row of `Coda.band_passed`, against its own neighbours from row `first` on."""
+    windows = _windows(band_passed, meter.coda)
     place, counts = np.arange(max(len(one.levels) for one in neighbours)), [len(one.levels) for one in neighbours]
     used, rows = (place >= np.c_[first]) & (place < np.c_[counts]), np.arange(len(neighbours))
     levels, count = np.zeros(used.shape), used.sum(axis=1)
     for row, one in enumerate(neighbours):
         levels[row, : len(one.levels)] = one.levels
-    change, cc, is_weak = _doublets(correlations, windows, neighbours, levels, used, meter)
+    change, cc, is_weak = _doublets(band_passed, windows, neighbours, levels, used, meter)
     usable = np.isfinite(change) & (cc > 0) & ((cc >= meter.min_cc) | is_weak[:, None])
     level = _weighted_medians(np.where(usable, levels + change, np.inf), weight(cc) * usable)
     level = np.where(usable.any(axis=1), level, levels[rows, first])
@@ -89,14 +100,19 @@ def attach(
     return Attached(dvv, error * np.sqrt(1 + 1 / count), stack_cc, weights.argmax(axis=1))
 
 
-def best_cc(references: Sequence[Continuous], windows: Floats, coda: Coda) -> Floats:
-    """The CC of each window of unit norm with its own reference, at the best stretch."""
-    curves = [stretched_copies(one, coda) @ window.ravel() for one, window in zip(references, windows, strict=True)]
+def best_cc(references: Sequence[Continuous], band_passed: Floats, coda: Coda) -> Floats:
+    """The CC of each row with its own reference, at the best stretch."""
+    windows = _windows(band_passed, coda).astype(np.float32)
+    curves = [match(one, window.ravel(), coda) for one, window in zip(references, windows, strict=True)]
     return peak(np.array(curves), coda.trials)[1]
 
 
+def _windows(band_passed: Floats, coda: Coda) -> Floats:
+    return unit(np.ascontiguousarray(coda.cut(band_passed), float))
+
+
 def _doublets(
-    correlations: Floats,
+    band_passed: Floats,
     windows: Floats,
     neighbours: Sequence[Neighbours],
     levels: Floats,
@@ -109,10 +125,11 @@ def _doublets(
     shape, trials = (len(used), used.shape[1] + 1), coda.trials
     curves, others = np.zeros((*shape, len(trials)), np.float32), np.zeros((shape[1], windows[0].size), np.float32)
     stretch, cc = np.zeros(shape), np.zeros(shape)
-    for row, (one, today) in enumerate(zip(neighbours, _fine_copies(correlations, coda), strict=True)):
+    for row, (one, today) in enumerate(zip(neighbours, fine_copies(band_passed, coda), strict=True)):
         own = len(one.levels)
-        others[:own], others[own:], others[-1] = one.windows, 0, windows[row].ravel()
-        curves[row] = (stretched_copies(today.around(coda), coda) @ others.T).T
+        np.multiply(one.windows, np.float32(WINDOW_STEP), out=others[:own])
+        others[own:], others[-1] = 0, windows[row].ravel()
+        curves[row] = match(today, others, coda)
         if method.name != "stretching":
             taken = np.append(used[row], True)
             found = method.against(today, coda).search(others[taken].reshape(-1, *coda.lag_s.shape))
@@ -127,29 +144,22 @@ def _doublets(
     return np.where(used, -100 * np.log1p(stretch - hair), np.nan).astype(np.float32), cc, is_weak
 
 
-def _fine_copies(correlations: Floats, coda: Coda) -> Iterator[Continuous]:
-    """Four at a time fill the processor's vector registers, and still fit its cache."""
-    for first in range(0, len(correlations), 4):
-        fine = coda.continuous(correlations[first : first + 4])
-        yield from (Continuous(row[None], fine.sampling_rate, fine.zero_lag_s) for row in fine.values)
-
-
 def _fit(
     windows: Floats, neighbours: Sequence[Neighbours], used: Flags, level: Floats, coda: Coda
 ) -> tuple[Floats, Floats]:
     """Each window's own error and its CC, against the stack of the `used` neighbours at `level`."""
-    rows = zip(used.astype(np.float32), neighbours, strict=True)
-    stacks = np.array([taken[: len(one.levels)] @ one.aligned.astype(np.float32) for taken, one in rows])
+    stacks = np.array([one.stack(taken) for taken, one in zip(used, neighbours, strict=True)])
     lapse_s, rate = _grid(coda)[0], _SAMPLES_A_PERIOD * coda.band_hz[1]
-    values = scipy.fft.irfft(scipy.fft.rfft(stacks), _UPSAMPLING * stacks.shape[1])
+    values = fourier.upsampled(fourier.forward(stacks), _UPSAMPLING * stacks.shape[1])
     fine = Continuous(values, _UPSAMPLING * rate, -lapse_s[0])
     sides_s = np.arange(len(coda.lag_s))[:, None] * len(lapse_s) / rate  # they lie end to end
     lag_s = np.abs(coda.lag_s) * np.exp((level - [one.levels[0] for one in neighbours]) / 100)[:, None, None]
 
     def stretched(change: Floats) -> Floats:
-        return unit(fine.at(np.clip(lag_s * (1 + change[:, None, None]), lapse_s[0], lapse_s[-3]) + sides_s))
+        lags_s = np.clip(lag_s * (1 + change[:, None, None]), lapse_s[0], lapse_s[-3]) + sides_s
+        return unit(fine.at(lags_s, np.float32).astype(float))
 
-    result, count = refine(stretched, windows.astype(float), np.zeros(len(windows)), coda), used.sum(axis=1)
+    result, count = refine(stretched, windows, np.zeros(len(windows)), coda), used.sum(axis=1)
     return result.error_percent * np.sqrt(count / (count + 1)), result.cc
 
 

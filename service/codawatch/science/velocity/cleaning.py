@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Flags, Floats, running_mean
+from codawatch.science.noise import fourier
 from codawatch.science.velocity.coda import Coda
 
 # The power in a band's ramps, against that between its corners. Whitened noise has about a tenth.
@@ -24,7 +25,7 @@ _BINS_A_CELL = 4
 _FLANK_CELLS = (2, 8)
 _MOST_LINES = 4
 _LEAST_LEFT = 0.01
-_ROWS_AT_ONCE = 128
+_ROWS_AT_ONCE = 32
 
 
 def steep_if_leaking(coda: Coda, sample: Floats) -> Coda:
@@ -49,7 +50,7 @@ def without_lines(correlations: Floats, coda: Coda) -> tuple[Floats, Flags]:
     had_line = np.zeros(len(correlations), bool)
     for first in range(0, len(correlations), _ROWS_AT_ONCE):
         chunk = slice(first, first + _ROWS_AT_ONCE)
-        had_line[chunk] = np.isfinite(_line_hz(_doubled(coda).window(correlations[chunk]), coda))
+        had_line[chunk] = np.isfinite(_line_hz(_doubled(coda).cut(coda.band_passed(correlations[chunk])), coda))
     if had_line.any():
         correlations = correlations.copy()
         correlations[had_line] = [_subtracted(row, coda) for row in correlations[had_line]]
@@ -65,9 +66,12 @@ def _line_hz(windows: Floats, coda: Coda) -> Floats:
     """The frequency of the strongest line in each window of the doubled coda, or NaN."""
     found, in_coda = np.full(len(windows), np.nan), windows[..., : coda.lag_s.shape[1]]
     length = scipy.fft.next_fast_len(_BINS_A_CELL * windows.shape[-1], real=True)
-    hz = scipy.fft.rfftfreq(length, coda.step_s)
-    gain, lasting, early = np.maximum(coda.gain(hz), 0.1), _power(windows, length), _power(in_coda, length)
+    early = _power(in_coda, length)
     shares = early / (early.sum(axis=1, keepdims=True) + 1e-30) * length / in_coda.shape[-1]
+    if not len(rows := np.flatnonzero(shares.max(axis=1) > _LEAST_SHARE)):
+        return found
+    hz, early, shares = scipy.fft.rfftfreq(length, coda.step_s), early[rows], shares[rows]
+    gain, lasting = np.maximum(coda.gain(hz), 0.1), _power(windows[rows], length)
     for power, part, least in ((early, in_coda, _HEIGHT_IN_CODA), (lasting, windows, _HEIGHT_IF_LASTING)):
         tops, cell = power.argmax(axis=1), length / part.shape[-1]
         near, far = (round(cells * cell) for cells in _FLANK_CELLS)
@@ -77,15 +81,15 @@ def _line_hz(windows: Floats, coda: Coda) -> Floats:
             around = max((float(np.sort(flank)[len(flank) // 2]) for flank in flanks if len(flank)), default=np.inf)
             at_corner = np.abs(hz[top] - np.array(coda.band_hz)).min() < 2 * cell * hz[1]
             if source[top] > least * (_AT_A_CORNER if at_corner else 1) * around:
-                found[row] = hz[top]
+                found[rows[row]] = hz[top]
     return found
 
 
 def _power(windows: Floats, length: int) -> Floats:
     """The windows are first levelled along the lags, since a coda that dies quickly has few and high peaks."""
     envelope = np.sqrt(np.maximum(running_mean(windows**2, max(windows.shape[-1] // 4, 1)), 0))
-    level = windows / (envelope + 1e-6 * envelope.max(axis=-1, keepdims=True) + 1e-300)
-    power: Floats = (np.abs(scipy.fft.rfft(level.astype(np.float32), length)) ** 2).sum(axis=1)
+    level = windows / (envelope + 1e-6 * envelope.max(axis=-1, keepdims=True) + np.finfo(windows.dtype).tiny)
+    power: Floats = (np.abs(fourier.forward(level.astype(np.float32, copy=False), length)) ** 2).sum(axis=1)
     return power
 
 

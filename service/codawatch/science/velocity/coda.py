@@ -1,6 +1,6 @@
 """The part of a correlation that velocity is measured on, and its value at any lag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from codawatch.science.noise import fourier
 
 SIDES = ("both", "folded", "causal", "acausal")
 # Cubic interpolation between this many samples a period is exact to 1e-4.
-_FINE_SAMPLES_A_PERIOD = 24
+FINE_SAMPLES_A_PERIOD = 24
 _TRIALS_A_CYCLE = 8
 
 
@@ -58,6 +58,10 @@ class Coda:
         if self.lag_s.shape[1] < 4:
             raise ShapeError(f"coda_s = {self.coda_s} is too short to hold a wave of {self.band_hz} Hz")
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the tables that it has cached."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
+
     @property
     def max_lag_s(self) -> float:
         """The lag of the correlation's last sample."""
@@ -95,12 +99,25 @@ class Coda:
 
     def window(self, correlations: Floats, scaled: bool = True) -> Floats:
         """Band-passed values at `lag_s`, as (correlation, side, lag). If `scaled`, each row's peak was first made 1."""
-        positions = np.rint((self.lag_s + self.max_lag_s) * self.sampling_rate).astype(int)
-        return self._filtered(correlations, self._padded_length, scaled)[:, positions]
+        return self.cut(self._filtered(correlations, self._padded_length, scaled))
+
+    def band_passed(self, correlations: Floats) -> Floats:
+        """Whole rows in single precision, which is quicker. Each one's peak was first made 1."""
+        values = correlations - correlations.mean(axis=1, keepdims=True, dtype=float).astype(correlations.dtype)
+        if self.sides == "folded":
+            values = values + values[:, ::-1]
+        values /= np.abs(values).max(axis=1, keepdims=True) + np.finfo(values.dtype).tiny
+        spectra = fourier.forward(values.astype(np.float32, copy=False), self._padded_length)
+        spectra *= (self._gain * self._padded_length).astype(np.float32)
+        return fourier.inverse(spectra, self._padded_length)
+
+    def cut(self, rows: Floats) -> Floats:
+        """Their values at `lag_s`, as (row, side, lag)."""
+        return rows[:, np.rint((self.lag_s + self.max_lag_s) * self.sampling_rate).astype(int)]
 
     def continuous(self, correlations: Floats) -> "Continuous":
         """Band-passed copies of the correlations, resampled to about 24 samples in the shortest period."""
-        wanted = _FINE_SAMPLES_A_PERIOD * self.band_hz[1] / self.sampling_rate * self._padded_length
+        wanted = FINE_SAMPLES_A_PERIOD * self.band_hz[1] / self.sampling_rate * self._padded_length
         fine = scipy.fft.next_fast_len(int(wanted), real=True)
         rate = self.sampling_rate * fine / self._padded_length
         return Continuous(self._filtered(correlations, fine), rate, self.max_lag_s)
@@ -141,11 +158,11 @@ class Continuous:
         values = self.values[:, first : int((self.zero_lag_s + reach_s) * self.sampling_rate) + 3]
         return Continuous(values, self.sampling_rate, self.zero_lag_s - first / self.sampling_rate)
 
-    def at(self, lag_s: Floats) -> Floats:
+    def at(self, lag_s: Floats, precision: type[np.floating] = np.float64) -> Floats:
         """Cubic interpolation at (row, side, lag): each correlation at its own row, or the only one at every row."""
         position = (lag_s + self.zero_lag_s) * self.sampling_rate
         index = np.floor(position).astype(np.intp)
-        x = position - index
+        x = (position - index).astype(precision, copy=False)
         if len(self.values) > 1:
             index = index + (np.arange(len(self.values)) * self.values.shape[1])[:, None, None]
         a, b, c, d = (self.values.take(index + shift, mode="clip") for shift in (-1, 0, 1, 2))

@@ -29,7 +29,7 @@ _ALL_UP_TO = 256
 _GROWTH = 1.015
 _DAYS_AT_ONCE = 32
 # A row keeps no digits that are far below its noise, so that it is stored small.
-_WINDOW_STEP = 2.0**-14
+WINDOW_STEP = 2.0**-14
 _CC_STEP = 2.0**-12
 _STEPS_IN_AN_ERROR = 32
 _FINEST_PERCENT = 2.0**-20
@@ -135,7 +135,7 @@ class DoubletMeter:
 
     def windows(self, correlations: Floats) -> Floats:
         """The coda windows at unit norm, rounded as they are stored so that fresh ones give the same doublets."""
-        return _rounded(unit(self.coda.window(correlations)), _WINDOW_STEP).astype(np.float16).astype(np.float32)
+        return _rounded(unit(self.coda.window(correlations)), WINDOW_STEP).astype(np.float16).astype(np.float32)
 
     def _row(
         self, window: Floats, today: Continuous, others: Floats, levels: Floats, neighbours: Continuous, near: Integers

@@ -1,0 +1,91 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from codawatch import times
+from codawatch.config import load_settings
+from codawatch.config.recipes import recipes_of
+from codawatch.identity import Band, Series
+from codawatch.pipeline.correlation.stacking import register_series, stack_due_days
+from codawatch.pipeline.velocity import series
+from codawatch.pipeline.velocity.anchored import Anchors
+from codawatch.store.correlation import correlations, progress
+from codawatch.store.correlation.correlations import DayStack, HourBlock
+from codawatch.store.database import Database
+from codawatch.store.shelf import NO_SHELF, Shelf
+from codawatch.store.velocity import lines, recent, values
+
+from tests.support import codas
+from tests.support.sites import DAY, HOUR
+
+SETTINGS = """
+[volcano]
+name = "Test"
+[stations]
+channels = ["XX.*.*.HHZ"]
+[correlation]
+single_station = []
+min_hours = 2
+[[bands]]
+hz = [3, 5]
+coda_s = [4, 35]
+"""
+# By partner: the CC of a past day and of an hour, and the open day's dv/v.
+STORIES = {"STEP": (0.9, 0.7, -1.8), "WEAK": (0.45, 0.3, 0.6), "NEW": (0.9, 0.7, None), "GAPS": (0.9, 0.7, 1.0)}
+# One comes late, one belongs to the closed day, and the last begins another.
+HOURS = [0, 1, 2, 4, 3, -1, 6, 7, 24]
+
+
+def published(folder, shelf):
+    """After each hour, the newest day and the last 24 hours of each series."""
+    folder.mkdir()
+    (config := folder / "codawatch.toml").write_text(SETTINGS)
+    settings, anchors, found = load_settings(config), Anchors(shelf), []
+    source, other, recipe = codas.Coda(codas.HIGH), codas.Coda(codas.HIGH, seed=1), recipes_of(settings).hourly.key
+    with Database.open(settings.database_url) as database:
+        with database.write() as connection:
+            named = {name: Series("XX.A.", f"XX.{name}.", "ZZ", Band(3, 5)) for name in STORIES}
+            known = register_series(connection, settings, dict.fromkeys(named.values(), codas.RATE))
+            ids = {name: known[one] for name, one in named.items()}
+            for back in range(2, 16):
+                names = [name for name in ids if name != "GAPS" or back > 9]
+                stacks = [DayStack(ids[name], 24, 24.0, source.days([0], STORIES[name][0])[0]) for name in names]
+                correlations.save_day(connection, DAY - timedelta(back), stacks)
+        for hour in HOURS:
+            names = [name for name in ids if name != "GAPS" or hour not in (2, 6)]
+            rows = [
+                (other if name == "NEW" else source).days([STORIES[name][2] or 0], STORIES[name][1]) for name in names
+            ]
+            block = HourBlock(np.int32([ids[name] for name in names]), np.ones(len(names), "f4"), np.vstack(rows))
+            with database.write() as connection:
+                correlations.save_hour(connection, recipe, HOUR + hour, "3-5", block)
+                progress.save_report(connection, recipe, progress.HourReport(HOUR + hour, "", 1, {}, [], times.now()))
+                progress.mark_day_due(connection, recipe, times.day_of(HOUR + hour), progress.LIVE.stack)
+            stack_due_days(database, settings, progress.LIVE, shelf)
+            series.update_series(database, settings, anchors=anchors)
+            with database.read() as connection:
+                found.append(
+                    {
+                        line.series.station_b[3:-1]: (
+                            values.latest_value(connection, line.id)._replace(first_published_at=None),
+                            recent.read_recent(connection, [line.id])[-1:],
+                        )
+                        for line in lines.own_lines(connection, recipes_of(settings))
+                    }
+                )
+    return found
+
+
+@pytest.mark.slow
+def test_the_open_day_is_true_and_the_same_without_anchors(tmp_path, monkeypatch):
+    afresh, anchored, measure = published(tmp_path / "afresh", NO_SHELF), [], series.measure_anchored
+    monkeypatch.setattr(series, "measure_anchored", lambda *given: anchored.append(measure(*given)) or anchored[-1])
+    assert published(tmp_path / "live", Shelf(tmp_path)) == afresh
+    assert sum(map(len, anchored)) >= 15
+    for name, (day, (last_24_hours,)) in afresh[HOURS.index(7)].items():
+        assert day.day == DAY and day.provisional
+        for value in (day, last_24_hours):
+            if (truth := STORIES[name][2]) is None:
+                assert value.dvv_percent is None
+            else:
+                assert abs(value.dvv_percent - truth) < 3.5 * value.error_percent < 0.3
