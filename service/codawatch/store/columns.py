@@ -1,7 +1,7 @@
 """What tables are built from, and statements that behave alike on PostgreSQL and SQLite."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from importlib import import_module
@@ -48,6 +48,13 @@ def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Exec
         else insert.on_conflict_do_nothing(index_elements=keys)
     )
     return statement
+
+
+def among(connection: sa.Connection, column: sa.ColumnElement[int], ids: Collection[int]) -> sa.ColumnElement[bool]:
+    """`IN`. PostgreSQL gets one array, since its driver parses a statement of many parameters anew each time."""
+    if connection.dialect.name == "sqlite":
+        return column.in_(ids)
+    return column == sa.any_(sa.literal(list(ids), sa.ARRAY(sa.Integer)))
 
 
 def on_days(query: sa.Select[*tuple[Any, ...]], day: sa.Column[Any]) -> dict[str, sa.Executable]:

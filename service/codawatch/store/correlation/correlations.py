@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from codawatch.identity import Series
-from codawatch.store.columns import upsert
+from codawatch.store.columns import among, upsert
 from codawatch.store.correlation.compression import compress, decompress
 from codawatch.store.correlation.tables import daily_correlations as daily
 from codawatch.store.correlation.tables import hourly_correlations as hourly
@@ -124,14 +124,18 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack], s
     """
     for first in range(0, len(stacks), _IDS_AT_ONCE):
         some = {stack.series_id: stack for stack in stacks[first : first + _IDS_AT_ONCE]}
-        named = sa.select(series.c.id, series.c.name, series.c.sampling_rate).where(series.c.id.in_(some))
+        named = sa.select(series.c.id, series.c.name, series.c.sampling_rate).where(
+            among(connection, series.c.id, some)
+        )
         rows: dict[int, dict[str, Any]] = {
             key: vars(some[key])
             | {"day": day, "revision": STAGED, "amplitudes": compress(some[key].amplitudes, band_hz(name), rate)}
-            for key, name, rate in connection.execute(named.order_by(series.c.id))
+            for key, name, rate in connection.execute(named.order_by(series.c.id)).all()
         }
         visible = set() if staged else set(rows)
-        for old in connection.execute(sa.select(daily).where(daily.c.day == day, daily.c.series_id.in_(rows))):
+        for old in connection.execute(
+            sa.select(daily).where(daily.c.day == day, among(connection, daily.c.series_id, rows))
+        ).all():
             new = rows[old.series_id]
             poorer = old.hours + (old.rejected_hours or 0) > new["hours"] + new["rejected_hours"]
             either = (new["amplitudes"], _bytes(some[old.series_id].amplitudes))  # an old row may be float32
@@ -141,7 +145,9 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack], s
             elif old.revision != STAGED:
                 visible.add(old.series_id)
         if raised := visible & rows.keys():
-            update = series.update().where(series.c.id.in_(raised)).values(revision=series.c.revision + 1)
+            update = (
+                series.update().where(among(connection, series.c.id, raised)).values(revision=series.c.revision + 1)
+            )
             for series_id, revision in connection.execute(update.returning(series.c.id, series.c.revision)).all():
                 rows[series_id]["revision"] = revision
         upsert(connection, daily, list(rows.values()))
@@ -167,11 +173,13 @@ def longest_history(connection: sa.Connection) -> int:
 
 def touch_day(connection: sa.Connection, day: date, series_ids: Sequence[int]) -> None:
     """Make dv/v due again for a day whose correlations are unchanged, but will be read differently."""
-    connection.execute(series.update().where(series.c.id.in_(series_ids)).values(revision=series.c.revision + 1))
+    connection.execute(
+        series.update().where(among(connection, series.c.id, series_ids)).values(revision=series.c.revision + 1)
+    )
     revision = sa.select(series.c.revision).where(series.c.id == daily.c.series_id).scalar_subquery()
     connection.execute(
         daily.update()
-        .where(daily.c.day == day, daily.c.series_id.in_(series_ids), daily.c.revision != STAGED)
+        .where(daily.c.day == day, among(connection, daily.c.series_id, series_ids), daily.c.revision != STAGED)
         .values(revision=revision)
     )
 
@@ -188,7 +196,9 @@ def last_days(connection: sa.Connection, series_ids: Collection[int], first: dat
     newest = sa.select(sa.func.max(daily.c.day)).where(
         daily.c.series_id == series.c.id, daily.c.day.between(first, last)
     )
-    rows = connection.execute(sa.select(series.c.id, newest.scalar_subquery()).where(series.c.id.in_(series_ids)))
+    rows = connection.execute(
+        sa.select(series.c.id, newest.scalar_subquery()).where(among(connection, series.c.id, series_ids))
+    )
     return {key: day for key, day in rows if day}
 
 
@@ -197,7 +207,8 @@ def entries_around(
 ) -> list[DayEntry]:
     """Those of a span of days, and so many `before` it."""
     which = {"key": series_id, "least": min_hours, "oldest": STAGED + (not with_staged), "most": before}
-    return sorted(map(DayEntry._make, connection.execute(_ENTRIES_AROUND, which | {"first": span[0], "last": span[1]})))
+    rows = connection.execute(_ENTRIES_AROUND, which | {"first": span[0], "last": span[1]}).all()
+    return sorted(map(DayEntry._make, rows))
 
 
 def first_entries(
@@ -218,7 +229,7 @@ def day_amplitudes(connection: sa.Connection, series_id: int, days: Sequence[dat
     found: dict[date, NDArray[np.float32]] = {}
     for first in range(0, len(days), _IDS_AT_ONCE):
         rows = connection.execute(_AMPLITUDES, {"key": series_id, "days": days[first : first + _IDS_AT_ONCE]})
-        found |= {day: decompress(amplitudes) for day, amplitudes in rows}
+        found |= {day: decompress(amplitudes) for day, amplitudes in rows.all()}
     return np.array([found[day] for day in days], np.float32)
 
 
@@ -235,7 +246,7 @@ def band_hz(series_name: str) -> tuple[float, float]:
 def day_stacks(connection: sa.Connection, day: date, series_ids: Collection[int]) -> dict[int, tuple[int, DayStack]]:
     """One day of some series, by id: its revision and its stack."""
     query = sa.select(daily.c.series_id, daily.c.revision, daily.c.hours, daily.c.weight, daily.c.amplitudes)
-    rows = connection.execute(query.where(daily.c.day == day, daily.c.series_id.in_(series_ids)))
+    rows = connection.execute(query.where(daily.c.day == day, among(connection, daily.c.series_id, series_ids))).all()
     return {
         key: (revision, DayStack(key, hours, weight, decompress(data))) for key, revision, hours, weight, data in rows
     }

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from codawatch.config.recipes import Recipe, Recipes
 from codawatch.identity import Series, series_named
+from codawatch.store.columns import among
 from codawatch.store.correlation.tables import series
 from codawatch.store.recipes import save_recipe
 
@@ -25,7 +26,7 @@ class StoredSeries:
 def series_ids(connection: sa.Connection, recipe: Recipe, rates: dict[Series, float]) -> dict[Series, int]:
     """The id of each series, registering those that are new."""
     query = sa.select(series.c.name, series.c.id).where(series.c.recipe == recipe.key)
-    known = {row.name: row.id for row in connection.execute(query)}
+    known = {row.name: row.id for row in connection.execute(query).all()}
     if new := sorted(one for one in rates if str(one) not in known):
         save_recipe(connection, recipe)
         rows = [{"recipe": recipe.key, "name": str(one), "sampling_rate": rates[one], "revision": 0} for one in new]
@@ -38,7 +39,7 @@ def current_series(connection: sa.Connection, recipes: Recipes) -> list[StoredSe
     """The series of our own correlations that these recipes describe."""
     keys = {components: recipe.key for components, recipe in recipes.correlation.items()}
     found = []
-    for row in connection.execute(sa.select(series).where(series.c.recipe.in_(set(keys.values())))):
+    for row in connection.execute(sa.select(series).where(series.c.recipe.in_(set(keys.values())))).all():
         one = series_named(row.name)
         if recipes.wants(one) and keys[one.components] == row.recipe:
             found.append(StoredSeries(row.id, one, row.sampling_rate, row.revision))
@@ -56,7 +57,7 @@ def imported_series(connection: sa.Connection, recipes: Recipes) -> list[StoredS
 
 def revision_sum(connection: sa.Connection, ids: list[int]) -> int:
     """It rises when a daily correlation of any of them changes."""
-    return connection.scalar(sa.select(sa.func.sum(series.c.revision)).where(series.c.id.in_(ids))) or 0
+    return connection.scalar(sa.select(sa.func.sum(series.c.revision)).where(among(connection, series.c.id, ids))) or 0
 
 
 def note_reach(connection: sa.Connection, series_id: int, reach_s: float) -> bool:

@@ -12,6 +12,7 @@ from codawatch.config.recipes import (
 )
 from codawatch.identity import Band, Series, series_named
 from codawatch.store import tables
+from codawatch.store.columns import among
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.recipes import save_recipe
 from codawatch.store.velocity.tables import lines
@@ -64,9 +65,10 @@ def find_or_add(connection: sa.Connection, recipe: Recipe, name: str, band: str,
 
 def add_series_lines(connection: sa.Connection, recipe: Recipe, members: Iterable[StoredSeries]) -> None:
     query = sa.select(lines.c.series_id).where(lines.c.recipe == recipe.key)
-    known = set(connection.scalars(query))
-    rows = [{"name": str(one.series), "band": str(one.series.band), "series_id": one.id} for one in members]
-    if new := [row | {"recipe": recipe.key, "revision": 0} for row in rows if row["series_id"] not in known]:
+    known = set(connection.scalars(query).all())
+    unknown = [one for one in members if one.id not in known]
+    rows = [{"name": str(one.series), "band": str(one.series.band), "series_id": one.id} for one in unknown]
+    if new := [row | {"recipe": recipe.key, "revision": 0} for row in rows]:
         save_recipe(connection, recipe)
         connection.execute(lines.insert(), new)
 
@@ -97,7 +99,9 @@ def _no_later_than(day: date) -> sa.ColumnElement[date]:
 
 def lines_of(connection: sa.Connection, recipes: Iterable[str] | None = None) -> list[Line]:
     query = sa.select(lines) if recipes is None else sa.select(lines).where(lines.c.recipe.in_(set(recipes)))
-    return sorted((Line(*row) for row in connection.execute(query)), key=lambda line: (line.name, line.band, line.id))
+    return sorted(
+        (Line(*row) for row in connection.execute(query).all()), key=lambda line: (line.name, line.band, line.id)
+    )
 
 
 def series_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
@@ -170,4 +174,5 @@ def members_of(line: Line, candidates: Iterable[Line], recipes: Recipes) -> list
 
 
 def reread(connection: sa.Connection, ids: Collection[int]) -> dict[int, Line]:
-    return {row.id: Line(*row) for row in connection.execute(sa.select(lines).where(lines.c.id.in_(ids)))}
+    rows = connection.execute(sa.select(lines).where(among(connection, lines.c.id, ids))).all()
+    return {row.id: Line(*row) for row in rows}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.columns import upsert
+from codawatch.store.columns import among, upsert
 from codawatch.store.velocity.tables import dvv, lines, recent_dvv
 from codawatch.store.velocity.values import Value
 
@@ -41,10 +41,10 @@ def save_open_days(connection: sa.Connection, by_line: Mapping[int, Value]) -> N
 
 
 def read_recent(connection: sa.Connection, line_ids: Sequence[int], span: range | None = None) -> list[Recent]:
-    query = sa.select(recent_dvv).where(recent_dvv.c.line_id.in_(line_ids))
+    query = sa.select(recent_dvv).where(among(connection, recent_dvv.c.line_id, line_ids))
     if span is not None:
         query = query.where(recent_dvv.c.hour >= span.start, recent_dvv.c.hour < span.stop)
-    return list(map(Recent._make, connection.execute(query.order_by(recent_dvv.c.hour, recent_dvv.c.line_id))))
+    return list(map(Recent._make, connection.execute(query.order_by(recent_dvv.c.hour, recent_dvv.c.line_id)).all()))
 
 
 def measured_of(
@@ -53,7 +53,9 @@ def measured_of(
     """For some lines: the line's id, and then the fields of `values.Measured`."""
     numbers = (dvv.c["first_" * as_first_published + name] for name in _KEPT_AS_FIRST)
     query = sa.select(dvv.c.line_id, dvv.c.day, *numbers, dvv.c.provisional, dvv.c.hours, dvv.c.flag)
-    return connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))).all()
+    return connection.execute(
+        query.where(among(connection, dvv.c.line_id, line_ids), dvv.c.day.between(first, last))
+    ).all()
 
 
 def drop_recent(connection: sa.Connection, before: int) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from codawatch.store.columns import among
 from codawatch.store.velocity.tables import dvv, lines
 
 # Rows lie on disk day by day. The pages of a year of one line would push the next line's out of SQLite's cache.
@@ -29,7 +30,7 @@ def day_spans(connection: sa.Connection, line_ids: Collection[int]) -> dict[int,
         sa.select(end(dvv.c.day)).where(dvv.c.line_id == lines.c.id).scalar_subquery()
         for end in (sa.func.min, sa.func.max)
     )
-    rows = connection.execute(sa.select(lines.c.id, *ends).where(lines.c.id.in_(line_ids)))
+    rows = connection.execute(sa.select(lines.c.id, *ends).where(among(connection, lines.c.id, line_ids))).all()
     return {key: (first, last) for key, first, last in rows if first}
 
 
@@ -38,7 +39,7 @@ def qualities(
 ) -> dict[int, tuple[int, float | None]]:
     """The days that have dv/v, and the mean CC, of each line that has any day in the period."""
     counts = sa.func.count(dvv.c.dvv_percent), sa.func.count(dvv.c.cc), sa.func.sum(dvv.c.cc)
-    query = sa.select(dvv.c.line_id, *counts).where(dvv.c.line_id.in_(line_ids)).group_by(dvv.c.line_id)
+    query = sa.select(dvv.c.line_id, *counts).where(among(connection, dvv.c.line_id, line_ids)).group_by(dvv.c.line_id)
     sums: dict[int, tuple[int, int, float]] = {}
     for start in range(first.toordinal(), last.toordinal() + 1, _DAYS_AT_ONCE):
         span = date.fromordinal(start), date.fromordinal(min(start + _DAYS_AT_ONCE - 1, last.toordinal()))
@@ -54,7 +55,7 @@ def last_measured_days(connection: sa.Connection, line_ids: Collection[int], unt
     newest = sa.select(dvv.c.day).where(*measured).order_by(dvv.c.day.desc()).limit(1).scalar_subquery()
     return {
         key: day
-        for key, day in connection.execute(sa.select(lines.c.id, newest).where(lines.c.id.in_(line_ids)))
+        for key, day in connection.execute(sa.select(lines.c.id, newest).where(among(connection, lines.c.id, line_ids)))
         if day
     }
 
@@ -63,6 +64,8 @@ def points(connection: sa.Connection, line_ids: Collection[int], first: date, la
     """Oldest first."""
     query = sa.select(dvv.c.line_id, *(dvv.c[name] for name in Point._fields)).order_by(dvv.c.line_id, dvv.c.day)
     found = defaultdict(list)
-    for row in connection.execute(query.where(dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))).all():
+    for row in connection.execute(
+        query.where(among(connection, dvv.c.line_id, line_ids), dvv.c.day.between(first, last))
+    ).all():
         found[row[0]].append(Point._make(row[1:]))
     return found

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.columns import upsert
+from codawatch.store.columns import among, upsert
 from codawatch.store.velocity.summaries import day_spans
 from codawatch.store.velocity.tables import dvv, network_offsets
 
@@ -146,7 +146,9 @@ def values_by_day(
     for ordinal in range(start, stop + 1, step):
         within = dvv.c.day.between(date.fromordinal(ordinal), date.fromordinal(min(ordinal + step - 1, stop)))
         days: dict[date, dict[int, Value]] = {}
-        for row in connection.execute(sa.select(dvv.c.line_id, *_COLUMNS).where(dvv.c.line_id.in_(line_ids), within)):
+        for row in connection.execute(
+            sa.select(dvv.c.line_id, *_COLUMNS).where(among(connection, dvv.c.line_id, line_ids), within)
+        ).all():
             days.setdefault(row[1], {})[row[0]] = Value._make(row[1:])
         yield from sorted(days.items())
 
@@ -180,7 +182,7 @@ def save_offsets(connection: sa.Connection, line_id: int, offsets: dict[date, di
 
 
 def count_values(connection: sa.Connection, line_ids: Sequence[int], first: date, last: date) -> int:
-    within = (dvv.c.line_id.in_(line_ids), dvv.c.day.between(first, last))
+    within = (among(connection, dvv.c.line_id, line_ids), dvv.c.day.between(first, last))
     return connection.execute(sa.select(sa.func.count()).where(*within)).scalar_one()
 
 
