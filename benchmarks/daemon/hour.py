@@ -1,6 +1,6 @@
 """Publishing an hour against correlating it: 20 simulated three-component stations, `init`'s settings, PostgreSQL.
 
-Arguments are the years stored, by default 1 and 10. The first hour after a start reads each series' neighbours and
+Arguments are the years stored, by default 1. The first hour after a start reads each series' neighbours and
 baseline. The figures of the others are the median of three. PostgreSQL's own time is counted apart.
 """
 
@@ -102,7 +102,7 @@ def hours(years, postgres, folder):
     buffer.close()
 
 
-def main(years=(1, 10)):
+def main(years=(1,)):
     names = ["Correlating", "With RSAM", "Publishing", *dict.fromkeys(STEPS.values()), "PostgreSQL"]
     columns = []
     for count in years:
@@ -118,4 +118,4 @@ def main(years=(1, 10)):
 
 
 if __name__ == "__main__":
-    main([float(one) for one in sys.argv[1:]] or (1, 10))
+    main([float(one) for one in sys.argv[1:]] or (1,))

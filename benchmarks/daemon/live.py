@@ -1,9 +1,9 @@
 """150 channels at 100 Hz with all that `init` switches on: 50 stations, 7,125 series, in PostgreSQL.
 
 An hour is not waited out. Ingest and polling are timed for a minute in real time. The jobs of the hour that closes a
-day are timed whole, until its maps and its search for earthquakes are done, with 20 clients asking for the status. So
-are those of the next day's seventh hour, without the clients. The average is the first, plus the jobs of a day spread
-over it. An argument gives another number of stations.
+day are timed whole, until its maps and its search for earthquakes are done, with 20 clients asking for the status in
+the first half minute. So are those of the next day's seventh hour, without the clients. The average is the first, plus
+the jobs of a day spread over it. An argument gives another number of stations.
 """
 
 import http.client
@@ -35,7 +35,7 @@ from tests.support.sites import DAY, HOUR
 HISTORY_DAYS = 4
 CLOSING, ORDINARY = 23, 30  # hours from DAY's start
 STEADY_S = 60
-CLIENTS = 20
+CLIENTS, CLIENTS_S = 20, 30
 
 
 def repeat_hours(database, settings, hours):
@@ -54,7 +54,7 @@ def cpu_s(*processes):
 
 
 def ask_until(done, port, waits):
-    connection, deadline = http.client.HTTPConnection("127.0.0.1", port), time.monotonic() + 900
+    connection, deadline = http.client.HTTPConnection("127.0.0.1", port), time.monotonic() + CLIENTS_S
     while not done.is_set() and time.monotonic() < deadline:
         started = time.perf_counter()
         connection.request("GET", "/api/v1/status")

@@ -68,7 +68,7 @@ class Selection:
         return tuple(pattern for pattern in self.patterns if not pattern.startswith("!"))
 
     def __contains__(self, channel: Channel) -> bool:
-        return any(map(channel.matches, self.including)) and not self.excludes(channel)
+        return _is_selected(self, channel)
 
     def excludes(self, channel: Channel) -> bool:
         return any(channel.matches(pattern[1:]) for pattern in self.patterns if pattern.startswith("!"))
@@ -93,6 +93,12 @@ class Selection:
             return bool(here) and not any(one.matches(str(sensor.turned("?"))) for one in here)
 
         return [pattern for pattern in self.unmatched(known) if not is_replaced(Channel.parse(pattern))]
+
+
+@lru_cache(maxsize=16384)
+def _is_selected(selection: Selection, channel: Channel) -> bool:
+    """Every poll asks this of each channel, and there may be a pattern for each station."""
+    return any(map(channel.matches, selection.including)) and not selection.excludes(channel)
 
 
 @dataclass(frozen=True, order=True)

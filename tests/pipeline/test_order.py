@@ -2,9 +2,11 @@
 
 import json
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 from codawatch.pipeline import live as pipeline
+from codawatch.pipeline.due import folders
 from codawatch.pipeline.velocity import rebuild, series
 from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
 from codawatch.waveforms.metadata.files import read_metadata
@@ -171,3 +173,16 @@ def test_an_hour_from_anchors_is_the_hour_from_the_whole_history(tmp_path, live,
         exports.append([[row | {"first_published_at": ""} for row in rows], status(site)["bands"]])
     assert exports[0] == exports[1]
     assert exports[0][1][0]["last_24h_dvv_percent"] == pytest.approx(-0.4, abs=0.05)
+
+
+def test_a_large_buffer_rests_between_looks(tmp_path, live, note, monkeypatch):
+    site, clock = live(settings_file(tmp_path)), SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(pipeline, "time", clock)
+    monkeypatch.setattr(folders, "_REST_A_FILE_S", 1000)
+    site.pipeline = pipeline.LivePipeline(site.database, site.settings, site.pipeline.metadata, site.buffer, True)
+    site.receive(hour(NOW))
+    site.receive(hour(NOW + 1))
+    assert 0 in note.events and 1 not in note.events
+    clock.monotonic = lambda: 30.0
+    site.pipeline.run_once()
+    assert 1 in note.events

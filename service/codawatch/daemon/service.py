@@ -104,7 +104,7 @@ class Daemon:
         self._web = WebServer(create_app(service), settings.api)
         parts.callback(self._web.stop)
         self._ingest = build_ingest(settings, self._buffer, metadata)
-        self._pipeline = LivePipeline(self._database, settings, metadata, self._buffer)
+        self._pipeline = LivePipeline(self._database, settings, metadata, self._buffer, is_paced=True)
         self._seismicity = Seismicity(self._database, settings, metadata, self._buffer, self._pipeline.precedence)
         self._sender = Sender(self._database, settings)
         self._jobs = self._make_jobs()

@@ -45,6 +45,7 @@ Item = TypeVar("Item")
 
 # Looking for a new hour costs about as much as a channel does, so long work looks only so often.
 _LOOK_EVERY_S = 1.0
+_LEAST_REST_S = 4.0  # a small buffer is looked through at every poll
 _LOOK_EVERY_SERIES = 41  # more than a batch, so that work that is interrupted has still got on
 
 
@@ -57,7 +58,10 @@ class _Interrupted(Exception):
 
 
 class LivePipeline:
-    def __init__(self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer) -> None:
+    def __init__(
+        self, database: Database, settings: Settings, metadata: Metadata, buffer: Buffer, is_paced: bool = False
+    ) -> None:
+        """If `is_paced`, a large buffer is looked through less often than it is asked for."""
         self.stopping, self.precedence = threading.Event(), Precedence()
         self._database, self._settings, self._buffer = database, settings, buffer
         self._planner = Planner(settings, metadata, searches_later=True)
@@ -70,7 +74,7 @@ class LivePipeline:
         self._outdated: set[int] = set()  # the earlier hours that changed settings or metadata have made due
         self._redone: set[int] = set()  # their searches wait until the last of them is done
         self._ready: list[int] = []
-        self._looked_s = 0.0
+        self._looked_s, self._next_look_s, self._is_paced = 0.0, 0.0, is_paced
         self.advances = 0  # counts the times that new correlations have gone all the way to the alerts
         self._correlated = self.is_healed = False
         self._resumed = self._unmapped = self._has_published = False
@@ -177,6 +181,8 @@ class LivePipeline:
 
     def _look(self) -> list[int]:
         """The hours that are ready, but for the outdated ones."""
+        if self._resumed and not self._ready and time.monotonic() < self._next_look_s:
+            return []
         self._refresh_index()
         if not self._resumed:
             self._resume()
@@ -185,6 +191,8 @@ class LivePipeline:
             due = [hour for hour in progress.hours_due(connection) if hour * times.HOUR_NS <= now_ns]
             channels = index.known_channels(connection, self._settings.stations.selection)
         self._looked_s = time.monotonic()
+        if self._is_paced and self._index.rest_s > _LEAST_REST_S:
+            self._next_look_s = self._looked_s + self._index.rest_s
         self._ready = self._readiness.ready(sorted(set(due) - self._outdated), channels, self._looked_s)
         return self._ready
 

@@ -20,6 +20,8 @@ from codawatch.waveforms.scan import Span, scan_file, walk
 log = logging.getLogger(__name__)
 
 _FILES_A_COMMIT = 200
+# These keep the refreshing of a folder to about a hundredth of a core.
+_REST_A_SCAN_S, _REST_A_FILE_S, _LONGEST_REST_S = 0.1, 0.004, 30.0
 _STRAY_NS = 120 * times.SECOND_NS
 
 
@@ -38,6 +40,7 @@ class FolderIndex:
         # What was found to be stamped ahead of the clock; and the buffer's days that were not indexed for it.
         self.misdated: list[Span] = []
         self.future_days: set[date] = set()
+        self.rest_s = 0.0  # how long the last refresh should do, for one who keeps asking
 
     def refresh(
         self,
@@ -57,6 +60,7 @@ class FolderIndex:
             for path in gone:
                 del known[path]
         stale = [path for path, stamp in found.items() if self._is_stale(known.get(path), stamp)]
+        self.rest_s = min(_REST_A_SCAN_S * len(stale) + _REST_A_FILE_S * len(found), _LONGEST_REST_S)
         if stale:
             self._edges_ns = self._read_edges()
         touched: set[int] = set()

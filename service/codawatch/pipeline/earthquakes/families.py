@@ -55,11 +55,8 @@ def update_families(
                 break
             changed |= days
     with database.read() as connection:
-        due = [
-            (stream.number, family)
-            for stream in current_streams(connection, recipes)
-            for family in families.unmeasured_families(connection, stream.number, options.long_lived_days)
-        ]
+        numbers = [stream.number for stream in current_streams(connection, recipes)]
+        due = families.unmeasured_families(connection, numbers, options.long_lived_days)
     for number, family in track(due, "Measuring families") if due else ():
         while _measure(database, detector_for(options).layout, number, family):
             pass
@@ -83,7 +80,8 @@ def _work(database: Database, recipes: Recipes, most_hours: int | None) -> list[
     """Streams with hours to file, or with none but events to group. The present goes before old history."""
     work = []
     with database.read() as connection:
-        for stream in current_streams(connection, recipes):
+        busy = families.busy_streams(connection)
+        for stream in (stream for stream in current_streams(connection, recipes) if stream.number in busy):
             waiting = queue.waiting_hours(connection, stream.number)
             recent = regrow_from_ns(stream) // times.HOUR_NS
             hours = [hour for _, hour in sorted((hour < recent, hour) for hour in waiting)][:most_hours]

@@ -13,7 +13,14 @@ from codawatch.store.columns import number, upsert
 from codawatch.store.earthquakes import mergers
 from codawatch.store.earthquakes.mergers import StoredMerger
 from codawatch.store.earthquakes.records import WITH_WAVEFORMS, AnyRow, Query, update_events, waveform
-from codawatch.store.earthquakes.tables import event_waveforms, events, families, family_cores
+from codawatch.store.earthquakes.tables import (
+    event_queue,
+    event_streams,
+    event_waveforms,
+    events,
+    families,
+    family_cores,
+)
 
 _IDS_A_QUERY = 5000
 # The size under which a dissolved family's core is kept, to know the family again.
@@ -42,6 +49,14 @@ def first_ungrouped_ns(connection: sa.Connection, stream: int, from_ns: int | No
     query = sa.select(sa.func.min(events.c.time_ns)).where(*_grouped(stream, False))
     found: int | None = connection.scalar(query if from_ns is None else query.where(events.c.time_ns >= from_ns))
     return found
+
+
+def busy_streams(connection: sa.Connection) -> set[int]:
+    """Those with queued hours or ungrouped events."""
+    number = event_streams.c.stream
+    queued = sa.exists().where(event_queue.c.stream == number)
+    first = sa.select(sa.func.min(events.c.time_ns)).where(events.c.stream == number, events.c.grouped == sa.false())
+    return set(connection.scalars(sa.select(number).where(queued | first.scalar_subquery().is_not(None))))
 
 
 def ungrouped(connection: sa.Connection, stream: int, start_ns: int, most: int) -> list[StoredEvent]:
@@ -178,9 +193,13 @@ def long_lived(days: float) -> sa.ColumnElement[bool]:
     return families.c.last_ns - families.c.first_ns >= sa.literal(round(days * times.DAY_NS), sa.BigInteger)
 
 
-def unmeasured_families(connection: sa.Connection, stream: int, long_lived_days: float) -> list[int]:
-    due = families.c.stream == stream, ~families.c.measured, long_lived(long_lived_days)
-    return list(connection.scalars(sa.select(families.c.family).where(*due)))
+def unmeasured_families(
+    connection: sa.Connection, streams: Collection[int], long_lived_days: float
+) -> list[tuple[int, int]]:
+    """Each one's stream and id."""
+    due = families.c.stream.in_(streams), ~families.c.measured, long_lived(long_lived_days)
+    query = sa.select(families.c.stream, families.c.family).where(*due).order_by(families.c.stream, families.c.family)
+    return [(row.stream, row.family) for row in connection.execute(query)]
 
 
 def unmeasured_members(
