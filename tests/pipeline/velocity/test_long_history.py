@@ -101,6 +101,20 @@ def test_a_new_day_neither_lists_nor_revises_the_settled_past(tmp_path, stacks, 
         )
 
 
+@pytest.mark.parametrize("dvv", [{"network": "joint"}, {"reference": "first"}], ids=["joint", "one reference"])
+def test_a_day_whose_hours_are_rejected_later_loses_its_value(tmp_path, stacks, dvv):
+    measured(settings := site(tmp_path / "a", **dvv), stacks, range(16))
+    with Database.open(settings.database_url) as database, database.write() as connection:
+        (key,) = register_series(connection, settings, {PAIRS[0]: MIDDLE["sampling_rate"]}).values()
+        for number in (12, 15):
+            correlations.save_day(connection, day(number), [DayStack(key, 1, 1.0, stacks[number], 23)])
+    batch = measured(site(tmp_path / "b", **dvv), stacks, [*range(12), 13, 14])
+    for line, without in zip(measured(settings, stacks, []), batch, strict=True):
+        assert {number: one.dvv_percent for number, one in line.items() if not one.reason} == {
+            number: one.dvv_percent for number, one in without.items()
+        }
+
+
 def write_curve(database, settings, curve):
     """As if the series had been measured. `curve` is its dv/v by the day's number."""
     with database.write() as connection:

@@ -25,6 +25,7 @@ from codawatch.store.correlation import clocks
 from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.database import Database
+from codawatch.store.velocity import values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.recent import Recent
 from codawatch.store.velocity.values import Value
@@ -94,7 +95,9 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
         else:
             way = FixedReference(measuring)
             outcome = Outcome(way.update(changed))
-        found, stack_days = outcome.update.values, settings.dvv.stack_days
+        lost = past.changed - {entry.day for entry in history.entries}
+        found = sorted(outcome.update.values + _withdrawn(connection, batch, line, lost))
+        stack_days = settings.dvv.stack_days
         outcome.update.values = with_scatter(connection, line.id, found, stack_days)
         if stack and batch.newest_hour is not None and stack.hours >= settings.correlation.min_hours:
             clean = without_lines(stack.amplitudes[None], measuring.coda)[0][0]
@@ -108,3 +111,10 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
     except (NoDataError, ShapeError) as error:
         return Outcome(Update(), problem=str(error))
     return outcome
+
+
+def _withdrawn(connection: Connection, batch: Batch, line: Line, lost: frozenset[date]) -> list[Value]:
+    """A day that has a value can fall short of `min_hours` later, when its weak hours are rejected."""
+    stored = values.read_values(connection, line.id, min(lost), max(lost)) if lost else []
+    reason = f"fewer than {batch.settings.correlation.min_hours} hours of its data are left"
+    return [Value(one.day, None, None, None, 0, one.day == batch.open_day, reason) for one in stored if one.day in lost]

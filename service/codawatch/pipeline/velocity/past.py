@@ -1,6 +1,6 @@
 """How much of a line's past stands, so that a new day need not look at it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -23,6 +23,7 @@ class Past:
     # Of the reference-free inversion: its settled days, and the baseline once it lies among them.
     fits: Fits = field(default_factory=lambda: NOTHING)
     baseline: tuple[tuple[date, date], ...] = ()
+    changed: frozenset[date] = frozenset()  # whatever their hours
 
 
 def past_of_series(connection: Connection, settings: Settings, line: Line, series_id: int, with_staged: bool) -> Past:
@@ -32,14 +33,15 @@ def past_of_series(connection: Connection, settings: Settings, line: Line, serie
     days += filter(None, [line.open_day])
     changed_from = min(days, default=date.max)
     if options.is_reference_free:
-        return past_of_inversion(connection, options, line.id, changed_from)
+        return replace(past_of_inversion(connection, options, line.id, changed_from), changed=frozenset(days))
     # A reference that has changed moves every day that it serves; the very first day decides the filter of all.
     first = correlations.first_entries(connection, series_id, settings.correlation.min_hours, with_staged, 1)
     if not first or changed_from <= first[0].day:
-        return Past(changed_from)
+        return Past(changed_from, changed=frozenset(days))
     periods = options.periods or ((first[0].day, first[0].day + timedelta(options.reference_days - 1)),)
     touched = [period for period in periods if any(period[0] <= day <= period[1] for day in days)]
-    return Past(changed_from, date.min if periods[0] in touched else min([changed_from, *(one[0] for one in touched)]))
+    since = date.min if periods[0] in touched else min([changed_from, *(one[0] for one in touched)])
+    return Past(changed_from, since, changed=frozenset(days))
 
 
 def past_of_inversion(connection: Connection, options: Dvv, line_id: int, changed_from: date) -> Past:
