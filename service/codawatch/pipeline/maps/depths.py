@@ -1,5 +1,7 @@
 """Work out each band's depth sensitivity from the user's layered model."""
 
+import numpy as np
+
 from codawatch.config import Settings
 from codawatch.config.recipes import digest
 from codawatch.errors import InputError
@@ -21,10 +23,13 @@ def update_depths(database: Database, settings: Settings) -> None:
         note = runtime.read_note(connection, DEPTHS_NOTE)
     try:
         layers = read_layers(settings.depth.model)
-        key = digest([[values.tolist() for values in vars(layers).values()], settings.band_names, _METHOD_REVISION])
+        inputs = [[values.tolist() for values in vars(layers).values()], settings.band_names]
+        key = digest([*inputs, _METHOD_REVISION])
         if note and note.value["key"] == key:
             return
         found = _depths(layers, settings)
+        if note and note.value["key"] == digest(inputs):
+            found = _unless_confirmed(found, Depths.model_validate(note.value))
     except InputError as error:
         found = Depths(problem=f"no depths: {str(error).replace(str(settings.depth.model), settings.depth.model.name)}")
     with database.write() as connection:
@@ -41,6 +46,15 @@ def _depths(layers: Layers, settings: Settings) -> Depths:
             left_out.append(str(entry.band))
             reason = str(error)
     return Depths(bands=bands, problem=f"no depths for {', '.join(left_out)} Hz: {reason}" if left_out else None)
+
+
+def _unless_confirmed(found: Depths, stored: Depths) -> Depths:
+    """What the first method stored for this model stays, except for a band that it gave a trapped mode's depths."""
+    earlier, bands = {one.band: one for one in stored.bands}, []
+    for new in found.bands:
+        old = earlier.get(new.band, new)
+        bands.append(old if np.allclose(old.quartiles_km, new.quartiles_km, rtol=0.1) else new)
+    return Depths(bands=bands, problem=found.problem)
 
 
 def _band_depth(layers: Layers, band: str, hz: tuple[float, float]) -> BandDepth:
