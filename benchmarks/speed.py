@@ -4,10 +4,12 @@ Every figure is of a whole process, from a new database to stored results, with 
 """
 
 import compileall
+import os
 import shutil
 import sqlite3
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date, timedelta
 from pathlib import Path
@@ -43,29 +45,35 @@ def msnoise(folder, archive, stations, first, days, single_station=()):
     return cost(*msnoise_project.compute_cc_command(), cwd=folder / "ms")
 
 
-def beside(title, peer_name, peer, days, folder, archive, our_jobs):
+def our_runs(folder, archive, our_jobs):
+    return [(name, ours(folder, archive, **job), made(folder)) for name, job in our_jobs.items()]
+
+
+def beside(title, peer_name, peer, days, runs):
     rows = [[peer_name, *[""] * len(_MADE), peer.cpu_s / days, 1, round(peer.peak_mib)]]
-    for name, job in our_jobs.items():
-        run = ours(folder, archive, **job)
-        rows.append([name, *made(folder), run.cpu_s / days, peer.cpu_s / run.cpu_s, round(run.peak_mib)])
+    rows += [
+        [name, *counts, run.cpu_s / days, peer.cpu_s / run.cpu_s, round(run.peak_mib)] for name, run, counts in runs
+    ]
     table(title, _HEADER, rows)
 
 
 def peers(folder):
+    """MSNoise takes as long as all the others together, so it runs meanwhile on a second core."""
     archive, names = jobs.write_archive(folder / "sds", days=DAYS), [f"XX.{name}" for name in STATIONS]
+    verticals = shutil.copytree(archive, folder / "z", ignore=shutil.ignore_patterns("HH[NE].D"), copy_function=os.link)
     heavy = {
         "The same series, with dv/v and maps": {"correlation": f"single_station = {list(AS_MSNOISE)}"},
         "`init`'s series, with dv/v and maps": {},
         "And `[rsam]` and `[events]`": {"tables": SEISMIC},
         "And `[locations]`: all that `init` writes": {"tables": jobs.OPTIONAL},
     }
-    peer = msnoise(folder, archive, names, jobs.FIRST_DAY, DAYS, AS_MSNOISE)
-    beside("Four heavy days", "MSNoise 1.6.5, `compute_cc` only", peer, DAYS, folder, archive, heavy)
-    for horizontal in list(archive.glob("*/*/*/HH[NE].D")):
-        shutil.rmtree(horizontal)
-    peer = cost(*yam_project.create_project(folder / "yam", archive, STATIONS, DAYS), cwd=folder / "yam")
-    light = {"With dv/v and maps": {"correlation": jobs.ONE_BAND}}
-    beside("Four light days", "yam 0.7.3, `correlate` only", peer, DAYS, folder, archive, light)
+    with ThreadPoolExecutor(1) as meanwhile:
+        peer = meanwhile.submit(msnoise, folder, archive, names, jobs.FIRST_DAY, DAYS, AS_MSNOISE)
+        yam = cost(*yam_project.create_project(folder / "yam", verticals, STATIONS, DAYS), cwd=folder / "yam")
+        light = our_runs(folder, verticals, {"With dv/v and maps": {"correlation": jobs.ONE_BAND}})
+        beside("Four light days", "yam 0.7.3, `correlate` only", yam, DAYS, light)
+        runs = our_runs(folder, archive, heavy)
+    beside("Four heavy days", "MSNoise 1.6.5, `compute_cc` only", peer.result(), DAYS, runs)
 
 
 def piton(folder):
@@ -75,7 +83,7 @@ def piton(folder):
     site = {"metadata": home / "meta/YA.dataless", "crater": (-21.244, 55.714)}
     real = {"With dv/v and maps": site, "All that `init` writes": site | {"tables": jobs.OPTIONAL}}
     peer = msnoise(folder, home / "sds", ["YA.UV05", "YA.UV06", "YA.UV10"], date(2010, 9, 1), 1)
-    beside("The real day at Piton de la Fournaise", "MSNoise 1.6.5", peer, 1, folder, home / "sds", real)
+    beside("The real day at Piton de la Fournaise", "MSNoise 1.6.5", peer, 1, our_runs(folder, home / "sds", real))
 
 
 def days(folder):
