@@ -120,6 +120,8 @@ def _sqlite(path: Path) -> sa.Engine:
         connection.isolation_level = None
         for pragma in ("page_size=16384", "journal_mode=WAL", "synchronous=NORMAL", "foreign_keys=ON"):
             connection.execute(f"PRAGMA {pragma}")
+        # Some builds would write zeros over every expired hour of correlations, which costs as much as storing it.
+        connection.execute("PRAGMA secure_delete=FAST")
 
     return engine
 

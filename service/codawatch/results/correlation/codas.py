@@ -1,6 +1,7 @@
 """The lags on which a stored series is measured."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from codawatch.config import Settings
 from codawatch.errors import NoDataError
@@ -9,6 +10,9 @@ from codawatch.science.geometry import distance_km
 from codawatch.science.velocity.coda import Coda
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.waveforms.index import StationEntry
+
+# A coda keeps its lags, trials and gain, and most series of a band have the same.
+_shared_coda = lru_cache(maxsize=64)(Coda)
 
 
 def separation_km(series: Series, stations: Mapping[str, StationEntry]) -> float | None:
@@ -35,7 +39,7 @@ def coda_of(settings: Settings, stored: StoredSeries, start_s: float) -> Coda:
     if end_s - start_s < 4 / sum(series.band.hz):
         raise NoDataError(f"the direct wave has not passed until {start_s:g} s, and the coda ends at {end_s:g} s")
     mirrored = series.station_a == series.station_b and len(set(series.components)) == 1
-    return Coda(
+    return _shared_coda(
         length=2 * round(settings.correlation.max_lag_s * stored.sampling_rate) + 1,
         sampling_rate=stored.sampling_rate,
         band_hz=series.band.hz,

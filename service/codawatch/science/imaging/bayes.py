@@ -81,10 +81,12 @@ class Inverter:
         grid, result = self.grid, np.array(models, float)
         for first in range(0, len(models), _ROWS_AT_ONCE):
             part = result[first : first + _ROWS_AT_ONCE]
-            transformed = scipy.fft.rfft2(part[:, :-1].reshape(-1, grid.rows, grid.columns), self._padded) * spectrum
-            part[:, :-1] = scipy.fft.irfft2(transformed, self._padded)[:, : grid.rows, : grid.columns].reshape(
-                len(part), -1
-            )
+            # Axis by axis, so that the rows that are mere padding are not transformed.
+            by_row = scipy.fft.rfft(part[:, :-1].reshape(-1, grid.rows, grid.columns), self._padded[1])
+            transformed = scipy.fft.fft(by_row, self._padded[0], axis=1)
+            transformed *= spectrum
+            by_row = scipy.fft.ifft(transformed, axis=1, overwrite_x=True)[:, : grid.rows]
+            part[:, :-1] = scipy.fft.irfft(by_row, self._padded[1])[..., : grid.columns].reshape(len(part), -1)
         result *= scale
         return result
 

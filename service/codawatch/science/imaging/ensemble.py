@@ -85,9 +85,10 @@ class _Patches:
             (np.arange(count)[:, None] - np.arange((count - 1) % stride / 2, count, stride)) * grid.cell_km
             for count in (grid.rows, grid.columns)
         ]
-        north, east = (np.exp(-0.5 * (km / width_km) ** 2) for km in offsets_km)
-        by_column = cells.reshape(-1, grid.columns) @ east
-        responses = (north.T @ by_column.reshape(-1, grid.rows, east.shape[1])).reshape(*outside.shape, -1)
+        # The floor keeps their products clear of subnormal numbers, which are slow.
+        north, east = (np.exp(-0.5 * np.minimum((km / width_km) ** 2, 50)) for km in offsets_km)
+        by_column = (cells.reshape(-1, grid.columns) @ east.astype(cells.dtype)).reshape(-1, grid.rows, east.shape[1])
+        responses = (north.T.astype(cells.dtype, "C") @ by_column).reshape(*outside.shape, -1).astype(float)
         scale = float(((north**2).sum(axis=1).max() * (east**2).sum(axis=1).max()) ** -0.5)
         shown_km = np.hypot(width_km, blur_km)
         north, east = (np.exp(-0.5 * (km / shown_km) ** 2) * width_km / shown_km for km in offsets_km)
@@ -101,6 +102,11 @@ class _Patches:
     @cached_property
     def covariance(self) -> Floats:
         return self.responses @ self.responses.T * self.scale**2 + np.outer(self.outside, self.outside)
+
+    def one(self, centre: int) -> Floats:
+        """The map of one patch."""
+        row, column = divmod(centre, self.east.shape[1])
+        return (self.north[:, row, None] * self.east[:, column]).ravel()
 
     def cells(self, heights: Floats) -> Floats:
         """The maps for rows of heights."""
@@ -117,7 +123,7 @@ def average_models(
     but hardly its height, so without that its lowest cell would be a guess, and often far too low.
     """
     strengths, designs = usual_strength * _STRENGTHS, np.array(observed.designs)
-    cells, outside = designs[..., :-1].copy(), designs[..., -1]
+    cells, outside = designs[..., :-1].astype(np.float32), designs[..., -1]
     by_width = [_Patches.of(grid, cells, outside, width_km, _BLUR * widths_km[0]) for width_km in widths_km]
     bases = [patches for of_a_design in zip(*by_width, strict=True) for patches in of_a_design]
     priors = np.tile(_log_prior(widths_km / usual_width_km) - np.log(len(designs)), len(designs))
@@ -145,8 +151,10 @@ def average_models(
             counts[0, 0, error, level, 0.0] += 1
             continue
         basis, error, level, strength, is_field = map(int, np.unravel_index(index, evidence.shape))
-        places = np.cumsum(shares[basis][error, level, strength], dtype=float)
-        centre = len(places) if is_field else int(np.searchsorted(places[:-1], within * places[-1]))
+        centre = bases[basis].responses.shape[1]
+        if not is_field:
+            places = np.cumsum(shares[basis][error, level, strength], dtype=float)
+            centre = int(np.searchsorted(places[:-1], within * places[-1]))
         counts[basis, centre, error, level, float(strengths[strength])] += 1
     random, mean, draws = np.random.default_rng(0), np.zeros(grid.size), []
     for (basis, centre, error, level, size), count in counts.items():
@@ -235,19 +243,22 @@ def _maps(
 ) -> Floats:
     """One explanation's mean map and then `count` draws. A `centre` past the last patch stands for the field."""
     deviations, total = np.sqrt(observed.variances[error]), patches.responses.shape[1]
-    shapes = patches.field if centre == total else patches.responses[:, [centre]]
-    design = np.column_stack([shapes * strength, observed.sums * observed.levels[level]]) / deviations[:, None]
+    shapes = patches.field if centre == total else patches.responses[:, centre : centre + 1]
+    design = np.empty((len(shapes), shapes.shape[1] + 1))
+    np.multiply(shapes, (strength / deviations)[:, None], out=design[:, :-1])
+    design[:, -1] = observed.sums * observed.levels[level] / deviations
     # A draw is the estimate from data and a prior mean that have both been shaken by their own errors.
-    prior, noise = (np.vstack([np.zeros(n), random.normal(size=(count, n))]) for n in design.shape[::-1])
+    prior, noise = (np.zeros((count + 1, n)) for n in design.shape[::-1])
+    for shaken in (prior, noise):
+        random.standard_normal(out=shaken[1:])
     misfit = (observed.values / deviations + noise - prior @ design.T).T
-    heights = np.zeros((count + 1, total))
     if centre == total:
         covariance = patches.covariance * strength**2 / np.outer(deviations, deviations)
         covariance += np.outer(design[:, -1], design[:, -1]) + np.eye(len(design))
         unknowns = prior + np.linalg.solve(covariance, misfit).T @ design
-        heights[:] = unknowns[:, :total] * patches.scale
+        maps = patches.cells(unknowns[:, :total] * (patches.scale * strength))
     else:
         unknowns = prior + np.linalg.solve(design.T @ design + np.eye(2), design.T @ misfit).T
-        heights[:, centre] = unknowns[:, 0]
-    maps: Floats = patches.cells(heights * strength) + unknowns[:, -1:] * observed.levels[level]
+        maps = unknowns[:, :1] * strength * patches.one(centre)
+    maps += unknowns[:, -1:] * observed.levels[level]
     return maps

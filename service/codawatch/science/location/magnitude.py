@@ -1,12 +1,14 @@
 """Local magnitude from Wood-Anderson amplitudes."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from codawatch.science.location.model import Floats
+from codawatch.science.seismicity.amplitude import detrended
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 
@@ -25,17 +27,14 @@ def wood_anderson_mm(counts: Floats, sampling_rate: float, response: Callable[[f
 
     `response(sampling_rate, n)` gives the sensor's counts per m/s at the frequencies of a real FFT of length n.
     """
-    size, numbers = 1 << int(1.25 * len(counts)).bit_length(), np.arange(len(counts))
-    ends = np.minimum(numbers, numbers[::-1]) / (TAPER_S * sampling_rate)
-    level = np.polyval(np.polyfit(numbers, counts, 1), numbers)
-    spectrum = np.fft.rfft((counts - level) * _rise(ends, 0, 1), size)
-    hz = np.fft.rfftfreq(size, 1 / sampling_rate)
-    s, sensor = 2j * np.pi * hz, response(sampling_rate, size)
-    paper = 1e3 * WOOD_ANDERSON_GAIN * s / ((s - WOOD_ANDERSON_POLE) * (s - WOOD_ANDERSON_POLE.conjugate()))
-    kept = _rise(hz, *_LOW_HZ) * (1 - _rise(hz / sampling_rate, *_HIGH_SHARES))
+    size, level = 1 << int(1.25 * len(counts)).bit_length(), detrended(counts)
+    rise = _rise(np.arange(TAPER_S * sampling_rate, dtype=float)[: len(counts) // 2], 0, TAPER_S * sampling_rate)
+    level[: len(rise)] *= rise
+    level[::-1][: len(rise)] *= rise
+    hz, sensor = np.fft.rfftfreq(size, 1 / sampling_rate), response(sampling_rate, size)
     # Where the sensor is nearly deaf, as behind an anti-alias filter, dividing by it would only raise its noise.
     inverse = sensor.conj() / (np.abs(sensor) ** 2 + (0.003 * np.median(np.abs(sensor[hz < 8]))) ** 2)
-    return np.fft.irfft(spectrum * paper * kept * inverse, size)[: len(counts)]
+    return np.fft.irfft(np.fft.rfft(level, size) * _paper(sampling_rate, size) * inverse, size)[: len(counts)]
 
 
 def local_magnitude(amplitude_mm: float, distance_km: float, spreading: float, attenuation_per_km: float) -> float:
@@ -68,6 +67,15 @@ def is_clipped(counts: Floats) -> bool:
     # The peaks of a tone that rings on are as alike, but each is lower than the one before.
     rises = sum(int((np.diff(peaks) >= 0).sum()) for peaks in hits)
     return sum(map(len, hits)) >= _CEILING_PEAKS and rises >= 2
+
+
+@lru_cache(maxsize=16)
+def _paper(sampling_rate: float, size: int) -> Spectrum:
+    """Millimetres for each m/s, within the frequencies that are kept."""
+    hz = np.fft.rfftfreq(size, 1 / sampling_rate)
+    s, kept = 2j * np.pi * hz, _rise(hz, *_LOW_HZ) * (1 - _rise(hz / sampling_rate, *_HIGH_SHARES))
+    paper = 1e3 * WOOD_ANDERSON_GAIN * s / ((s - WOOD_ANDERSON_POLE) * (s - WOOD_ANDERSON_POLE.conjugate()))
+    return np.asarray(paper * kept)
 
 
 def _rise(values: Floats, start: float, end: float) -> Floats:
