@@ -6,7 +6,9 @@ import pytest
 from codawatch.alerts import engine
 from codawatch.alerts.delivery import messages
 from codawatch.alerts.rules.sources import Sources
+from codawatch.config.recipes import recipes_of
 from codawatch.pipeline import publish
+from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.velocity import lines
 from codawatch.store.velocity.values import Value, save_values
@@ -208,3 +210,29 @@ def test_a_short_stack_is_no_loss_of_coherence(tmp_path, cc, judged):
     assert [curve.points[-1].value for curve in curves] == pytest.approx([judged] * len(curves), abs=0.005)
     band = status(config)["bands"][0]
     assert (band["decorrelation"], band["whole_day_decorrelation"]) == pytest.approx((1 - cc, judged), abs=0.005)
+
+
+def test_a_backfill_judges_before_it_takes_the_write_lock(tmp_path, monkeypatch):
+    settings, calls = with_history(config := write_settings(tmp_path, alerts=[DROP]), [0, 0, -0.4]), []
+    for module, name in ((engine, "advance"), (publish, "judge_days")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given, name=name, real=real: calls.append(name) or real(*given))
+    with Database(settings.database_url) as database:
+        with database.write() as connection:
+            progress.mark_day_due(connection, recipes_of(settings).hourly.key, day(2), progress.BACKFILL.alert)
+        publish.publish(database, settings, progress.BACKFILL)
+    assert calls == ["advance", "judge_days"]
+    assert [one["rule"] for one in status(config)["alerts"]] == ["drop"]
+
+
+def test_an_acknowledgement_during_the_rehearsal_is_kept(tmp_path):
+    settings = with_history(config := write_settings(tmp_path, alerts=[DROP]), [0, 0, -0.4])
+    with Database(settings.database_url) as database:
+        with database.write() as connection:
+            engine.judge_days(connection, settings, [day(2)], True)
+        with database.read() as connection:
+            rehearsed = engine.rehearse(connection, settings, [day(2)], lambda *_: None)
+        codawatch("alerts", "ack", "1", "--by", "ana", "--config", config)
+        with database.write() as connection:
+            engine.judge_days(connection, settings, [day(2)], True, rehearsed=rehearsed)
+    assert [one["state"] for one in status(config)["alerts"]] == ["acknowledged"]

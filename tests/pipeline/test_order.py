@@ -1,13 +1,21 @@
 """What the daemon does first. Each test notes the order of events, and none looks at a clock."""
 
 import json
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+from codawatch.alerts.health.rules import judge_zeros
+from codawatch.alerts.ownership import is_trial
+from codawatch.alerts.rules import lent_past
+from codawatch.alerts.rules.sources import Sources
+from codawatch.config import load_settings
 from codawatch.pipeline import live as pipeline
 from codawatch.pipeline.due import folders
 from codawatch.pipeline.velocity import rebuild, series
+from codawatch.simulate.volcano import Volcano
 from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
 from codawatch.waveforms.metadata.files import read_metadata
 
@@ -106,6 +114,8 @@ def test_new_hours_come_before_the_buffer_is_done_again(tmp_path, live, note, ch
 @pytest.mark.slow
 def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path, live, note, monkeypatch, change):
     monkeypatch.setattr(rebuild, "STAND_IN_DAYS", 5)
+    monkeypatch.setattr(lent_past, "MIN_HISTORY", 5)
+    monkeypatch.setattr(lent_past, "_MOST_NOISE_RATIO", 10)  # of five days
     with monkeypatch.context() as earlier:
         if change == "release":
             earlier.setattr("codawatch.config.recipes._VELOCITY_REVISION", 1)
@@ -118,6 +128,10 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path
             return "stand-in"
         if not seen:
             seen.append(status(site))
+            with site.database.read() as connection:
+                assert not is_trial(connection, site.settings), "a backfill with the same file may store its alerts"
+                (judged,) = Sources(connection, site.settings).curves(site.settings.rules[0])
+            assert [point.day for point in judged.points] == list(map(day, range(PAST + 1)))
             append(site, hour(NOW + 1))
         return "past"
 
@@ -135,6 +149,35 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path
     after = status(site)
     assert (after["recomputing"], after["technical_alerts"], len(after["alerts"])) == ({}, [], 1)
     assert len(codawatch("export", "dvv", "--series", "network", "--config", site.config).rows) == PAST + 1
+
+
+@pytest.mark.parametrize(("then", "now"), [(0.3, 0.02), (-0.4, -0.4)], ids=["false", "ended"])
+@pytest.mark.slow
+def test_a_stand_in_whose_coda_has_changed_since_the_baseline_keeps_the_zero(tmp_path, live, monkeypatch, then, now):
+    """It is drawn from 0, so that it ends at −0.28 % in the one case, and at 0 in the other."""
+    monkeypatch.setattr(rebuild, "STAND_IN_DAYS", 5)
+    changes, real = [0] * 3 + [then] * (PAST - 6) + [now] * 4, Volcano.correlations
+
+    def drifting(today, when, *more):
+        turn = np.pi / 2 * np.clip(((when - day(3)).days) / 12, 0, 1)
+        old, new = real(replace(today, seed=5), when, *more), real(today, when, *more)
+        return {key: np.cos(turn) * old[key] + np.sin(turn) * new[key] for key in new}
+
+    monkeypatch.setattr(Volcano, "correlations", drifting)
+    with_history(settings_file(tmp_path), changes[:PAST], stations=PAIR)
+    site, seen, publish = live(settings_file(tmp_path, dvv=USUAL["dvv"] | {"sides": "folded"})), [], pipeline.publish
+    with site.database.write() as connection:
+        judge_zeros(connection, load_settings(settings_file(tmp_path / "before")))
+
+    def published(*given):
+        publish(*given)
+        with site.database.read() as connection:
+            found = find_episodes(connection)
+            seen.append([(one.rule, one.state, round(one.worst()[1]["value"], 1)) for one in found])
+
+    monkeypatch.setattr(pipeline, "publish", published)
+    site.receive(records(volcano(changes, PAIR, noise=0.3), [NOW]))
+    assert seen == [[("drop", "firing", now)] if now < 0 else []] * 2
 
 
 def test_late_data_that_never_ends_starves_no_search_and_holds_back_no_other_job(tmp_path, live, note):

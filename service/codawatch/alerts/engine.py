@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 from sqlalchemy import Connection
@@ -47,20 +47,33 @@ _CHECKS = (_CLOCK_ALERTS, HEALTH_CHECKS, IMPLAUSIBLE_RSAM, TRIGGER_STORM)
 Locate = Callable[[str, date], str | None]
 
 
+@dataclass(frozen=True)
+class _Decision:
+    """What one rule makes of some days, and has yet to store."""
+
+    episodes: list[Episode]
+    recorder: Recorder
+    dropped: Episode | None
+
+
 def rehearse(
-    connection: Connection, settings: Settings, days: Sequence[date], locate: Locate, members: Members | None = None
+    connection: Connection,
+    settings: Settings,
+    days: Sequence[date],
+    locate: Locate,
+    members: Members | None = None,
+    live: bool = True,
 ) -> Sources:
-    """Judge without storing, before the write lock is taken. The sources keep what was slow to read and to fit."""
+    """Judge without storing, before the write lock is taken. The sources keep what was decided, read and fitted."""
     sources = Sources(connection, settings, members=members)
-    # The curves of single series are too many to keep.
-    for rule in (rule for rule in settings.rules if not rule.is_seismic and rule.series != EVERY_SERIES):
+    if not live and is_trial(connection, settings):
+        return sources
+    for rule in (rule for rule in settings.rules if not rule.is_seismic):
         with contained(connection, rule.name):  # what fails here is tried again under the lock, and reported there
-            rule_standing(settings, sources, rule)
+            if rule.series != EVERY_SERIES:  # the curves of single series are too many to keep
+                rule_standing(settings, sources, rule)
             if days:
-                known = [one for one in find_episodes(connection, rule.name, kind=VOLCANIC) if one.state != PENDING]
-                outcome = advance(rule, sources.curves(rule), known, days)
-                for episode in outcome.touched + ([outcome.pending] if outcome.pending else []):
-                    _explain(connection, settings, sources, rule, episode, locate)
+                _decision(connection, settings, sources, rule, days, live, locate)
     return sources
 
 
@@ -120,38 +133,58 @@ def judge_rule(
     locate: Locate,
 ) -> None:
     """It reads and writes nothing of any other rule."""
-    stored = find_episodes(connection, rule.name, kind=VOLCANIC)
-    waiting = next((episode for episode in stored if episode.state == PENDING), None)
-    running = next((episode for episode in stored if episode.is_open), None)
-    zero = Zero(rule, curves_key(settings), running, min(days)) if rule.is_noise else None
-    known = [one for one in stored if one is not waiting]
-    recorder = Recorder(rule, running)
-    outcome = advance(
-        rule,
-        sources.curves(rule),
-        known,
-        days,
-        lambda one: recorder.see(zero.carry(one) if zero else one),
-        recorder.note,
-    )
-    if zero and running and running not in outcome.touched:
-        zero.note(running)
-        save_episode(connection, running)
-    for episode in outcome.touched + ([outcome.pending] if outcome.pending else []):
-        if waiting and episode.id is None:
-            episode.id, waiting = waiting.id, None
-        episode.live |= live
-        if zero:
-            zero.note(episode)
-        if episode.state == RESOLVED:
-            note_moved_threshold(rule, episode)
-        if episode.diagnosis is None or episode.state != RESOLVED:
-            _explain(connection, settings, sources, rule, episode, locate)
+    decision = _decision(connection, settings, sources, rule, days, live, locate)
+    for episode in decision.episodes:
         save_episode(connection, episode)
         with contained(connection, f"recording the curves of {rule.name}"):
-            recorder.save(connection, episode)
-    if waiting and any(curve.points and curve.points[-1].day >= min(days) for curve in sources.curves(rule)):
-        drop_episode(connection, waiting)
+            decision.recorder.save(connection, episode)
+    if decision.dropped:
+        drop_episode(connection, decision.dropped)
+
+
+def _decision(
+    connection: Connection,
+    settings: Settings,
+    sources: Sources,
+    rule: Rule,
+    days: Sequence[date],
+    live: bool,
+    locate: Locate,
+) -> _Decision:
+    """A rehearsal's stands if the days are the same, and nobody has touched the rule's episodes since."""
+    stored = find_episodes(connection, rule.name, kind=VOLCANIC)
+
+    def decide() -> _Decision:
+        waiting = next((episode for episode in stored if episode.state == PENDING), None)
+        running = next((episode for episode in stored if episode.is_open), None)
+        zero = Zero(rule, curves_key(settings), running, min(days)) if rule.is_noise else None
+        known, recorder = [one for one in stored if one is not waiting], Recorder(rule, running)
+        outcome = advance(
+            rule,
+            sources.curves(rule),
+            known,
+            days,
+            lambda one: recorder.see(zero.carry(one) if zero else one),
+            recorder.note,
+        )
+        episodes = outcome.touched + ([outcome.pending] if outcome.pending else [])
+        for episode in episodes:
+            if waiting and episode.id is None:
+                episode.id, waiting = waiting.id, None
+            episode.live |= live
+            if zero:
+                zero.note(episode)
+            if episode.state == RESOLVED:
+                note_moved_threshold(rule, episode)
+            if episode.diagnosis is None or episode.state != RESOLVED:
+                _explain(connection, settings, sources, rule, episode, locate)
+        if zero and running and running not in outcome.touched:
+            zero.note(running)
+            episodes.insert(0, running)
+        is_over = waiting and any(curve.points and curve.points[-1].day >= min(days) for curve in sources.curves(rule))
+        return _Decision(episodes, recorder, waiting if is_over else None)
+
+    return sources.memo(("decision", rule, tuple(days), live, repr(stored)), decide)
 
 
 def _standing_of(rule: Rule) -> str:

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.alerting import Rule
-from codawatch.config.recipes import digest, recipes_of
+from codawatch.config.recipes import StandIn, digest, recipes_of
 from codawatch.store import runtime
 from codawatch.store.alerts.episodes import OPEN, PENDING, VOLCANIC, Episode, drop_episode, find_episodes, save_episode
 
@@ -32,8 +32,8 @@ def is_trial(connection: Connection, settings: Settings) -> bool:
 
 
 def take_over(connection: Connection, settings: Settings, live: bool) -> bool:
-    """Close what these settings cannot judge. Returns whether they are others than those of the last judging."""
-    note, key = runtime.read_note(connection, _NOTE), _settings_key(settings)
+    """Close what these settings cannot judge. Returns whether they, or their curves, are new since the last judging."""
+    note, key, curves = runtime.read_note(connection, _NOTE), _settings_key(settings), curves_key(settings)
     is_new = note is None or note.value["settings"] != key
     after_trial = note is not None and is_new and not note.value["live"]
     rules = {rule.name: rule for rule in settings.rules}
@@ -52,8 +52,9 @@ def take_over(connection: Connection, settings: Settings, live: bool) -> bool:
             episode.resolve(episode.last_day)
             mark_abandoned(episode, reason)
             save_episode(connection, episode)
+    is_new |= note is not None and note.value.get("curves", curves) != curves  # stand-ins have given way
     if is_new or (live and note and not note.value["live"]):
-        runtime.write_note(connection, _NOTE, {"settings": key, "live": live})
+        runtime.write_note(connection, _NOTE, {"settings": key, "curves": curves, "live": live})
     return is_new and note is not None
 
 
@@ -81,6 +82,7 @@ def _judges_the_same(rule: Rule, episode: Episode) -> bool:
 
 
 def _settings_key(settings: Settings) -> str:
+    settings = settings.stated if isinstance(settings, StandIn) else settings
     recipes = recipes_of(settings)
     shaping = [curves_key(settings), recipes.events and recipes.events.key, settings.rsam and settings.rsam.of_an_hour]
     return digest([[rule.model_dump() for rule in settings.rules], *shaping])

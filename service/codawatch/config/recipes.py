@@ -207,11 +207,12 @@ class Recipes:
 class StandIn(Settings):
     """The daemon's settings while it measures the past of some bands anew. No file can state them."""
 
+    stated: Settings
     first_days: dict[str, date]
 
     @classmethod
     def of(cls, settings: Settings, first_days: dict[str, date]) -> "StandIn":
-        return cls.model_construct(**dict(settings), first_days=first_days)
+        return cls.model_construct(**dict(settings), stated=settings, first_days=first_days)
 
 
 _WORKED_OUT: dict[int, Recipes] = {}

@@ -163,7 +163,7 @@ class LivePipeline:
             self._correlate(sorted(hour for hour in self._outdated if hour // 24 == day), progress.REDO)
             self._release_redone_days()
         elif self._rebuild.bands and not self._unpublished:
-            self._unpublished = self._rebuild.advance(self._until_new_hour)
+            self._unpublished = self._rebuild.advance(self._until_new_hour, self._give_way_to_a_new_hour)
         else:
             return False
         return True

@@ -83,12 +83,10 @@ def publish(
     update_network(database, settings)
     with database.write() as connection:
         stand_ins.end(connection, recipes_of(settings))
-    rehearsed = None
-    if live:
-        members = Members(anchors.shelf, anchors.past_of) if anchors else None
-        with database.read() as connection:
-            days = progress.days_due(connection, recipe, steps.alert)
-            rehearsed = rehearse(connection, settings, days, partial(largest_drop, connection, settings), members)
+    members = Members(anchors.shelf, anchors.past_of) if anchors else None
+    with database.read() as connection:
+        days = progress.days_due(connection, recipe, steps.alert)
+        rehearsed = rehearse(connection, settings, days, partial(largest_drop, connection, settings), members, live)
     with database.write() as connection:
         shown.mark_in_force(connection, recipes_of(settings))
         days = progress.days_due(connection, recipe, steps.alert)

@@ -60,7 +60,8 @@ def judge_zeros(connection: Connection, settings: Settings) -> None:
     key, found = curves_key(settings), {}
     for line in lines.combined_lines(connection, recipes_of(settings)):
         earlier = noted.get(name := f"{line.name} {line.band} Hz")
-        if (span := values.day_span(connection, line.id)) is None:
+        # A stand-in's zero may be far off, and the rules do not go by it.
+        if line.band in recipes_of(settings).first_days or (span := values.day_span(connection, line.id)) is None:
             continue
         rows = values.read_values(connection, line.id, span[1] - _COMPARED)
         points = [Point(v.day, v.dvv_percent) for v in rows if v.dvv_percent is not None and not v.provisional]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar, cast, overload
@@ -107,6 +107,9 @@ class Curve:
         """Without the shared part; 0 where none is stated."""
         daily: Floats = np.sqrt(np.fmax(self.arrays.errors**2 - self.offset_errors**2, 0))
         return daily
+
+    def shifted(self, by: float | None) -> "Curve":
+        return replace(self, points=[one._replace(value=one.value + by) for one in self.points]) if by else self
 
     def position(self, day: date) -> int:
         """Of the first point on or after `day`."""

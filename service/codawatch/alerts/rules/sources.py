@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.rules.curves import Curve, Memo, Point, Points
+from codawatch.alerts.rules.lent_past import shift_to_earlier_zero, with_past
 from codawatch.alerts.rules.members import (
     BASELINE_CC,
     CC,
@@ -66,7 +67,7 @@ class Sources:
         self._kept, self.memo = members or Members(), Memo()
 
     def continued(self, connection: Connection) -> "Sources":
-        """For the daemon, on another connection: with all that has been read, unless dv/v has changed since."""
+        """On another connection: with all that has been read, unless dv/v has changed since."""
         fresh = Sources(connection, self._settings)
         if (fresh.series, fresh.combined) != (self.series, self.combined):
             return fresh
@@ -91,16 +92,39 @@ class Sources:
             else [line for line in self.combined + self.series if line.name == rule.series]
         )
         for line in (line for line in named if rule.band in (None, line.band)):
-            if rule.metric == "dvv_24h":
-                yield self._last_24_hours(line)
+            shift = self.memo(("zero", line.id), partial(self._shift, line)) if rule.quantity == "dvv" else 0
+            if shift is None and rule.metric in ("dvv", "dvv_24h"):  # a fixed threshold means nothing without a zero
+                yield self.curve(line, "dvv", date.max)
+            elif rule.metric == "dvv_24h":
+                yield self._last_24_hours(line).shifted(shift)
             elif line.series is not None or last != date.max:
-                yield self.curve(line, rule.quantity, date.min, last)
+                yield self.curve(line, rule.quantity, date.min, last).shifted(shift)
             else:
-                key = (line.id, rule.quantity)
-                yield self._whole.get(key) or self._whole.setdefault(key, self.curve(line, rule.quantity))
+                if (key := (line.id, rule.quantity)) not in self._whole:
+                    self._whole[key] = self._combined(line, rule.quantity).shifted(shift)
+                yield self._whole[key]
 
     def curve(self, line: Line, quantity: str, first: date = date.min, last: date = date.max) -> Curve:
-        first = max(first, self._first_days.get(line.band, first))
+        return self._read(line, quantity, max(first, self._first_days.get(line.band, first)), last)
+
+    def _shift(self, line: Line) -> float | None:
+        """What gives a stand-in its zero, if its days no longer resemble the baseline. None if nothing does."""
+        first = self._first_days.get(line.band)
+        if not first or not any(
+            row.offset_error_percent for row in values.read_measured(self._connection, line.id, first, date.max)
+        ):
+            return 0
+        earlier = (self.curve(one, "dvv") for one in lines.whole_namesakes(self._connection, line))
+        return shift_to_earlier_zero(self.curve(line, "dvv"), earlier)
+
+    def _combined(self, line: Line, quantity: str) -> Curve:
+        curve = self.curve(line, quantity)
+        if line.band not in self._first_days:
+            return curve
+        earlier = lines.whole_namesakes(self._connection, line)
+        return with_past(curve, (self._read(one, quantity, date.min, date.max) for one in earlier))
+
+    def _read(self, line: Line, quantity: str, first: date, last: date) -> Curve:
         rows, offsets = values.read_measured(self._connection, line.id, first, last, self._first), {}
         if quantity == "dvv":
             rows = list(_without_levelled_steps(rows))

@@ -44,8 +44,7 @@ class Zero:
             return judged
         if self._rule.in_sigmas or self._rule.metric == "dvv_change":
             return replace(judged, verdicts={day: self._shifted(v, shift) for day, v in judged.verdicts.items()})
-        points = [point._replace(value=point.value + shift) for point in curve.points]
-        return next(judge(self._rule, [replace(curve, points=points)], self._first))
+        return next(judge(self._rule, [curve.shifted(shift)], self._first))
 
     def note(self, episode: Episode) -> None:
         for name, subject in episode.subjects.items():

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import islice
@@ -38,8 +38,8 @@ _ROUNDS = 3
 _Offsets = dict[str, float]
 
 
-def update_network(database: Database, settings: Settings) -> None:
-    """Days are combined outside the write lock, and stored a few months at a time."""
+def update_network(database: Database, settings: Settings, give_way: Callable[[], None] = lambda: None) -> None:
+    """Days are combined outside the write lock, and stored a few months at a time. `give_way` may raise in between."""
     recipes = recipes_of(settings)
     with database.read() as connection:
         if len(lines.combined_lines(connection, recipes)) < len(recipes.combined):
@@ -52,7 +52,7 @@ def update_network(database: Database, settings: Settings) -> None:
             sweeps = [
                 _Sweep(database, connection, settings, one, lines.members_of(one, series, recipes)) for one in due
             ]
-            if not sum(sweep.run() for sweep in sweeps):
+            if not sum(sweep.run(give_way) for sweep in sweeps):
                 return
 
 
@@ -69,7 +69,7 @@ class _Sweep:
         self._line, self._members, self._first = line, members, line.due_from or date.min
         self._is_disturbed = self._was_overtaken = False
 
-    def run(self) -> bool:
+    def run(self, give_way: Callable[[], None]) -> bool:
         """Whether it may have overwritten what another process had finished, and so must run again."""
         days, joint = self._days(), Joint([], self._line.misfit_percent)
         if self._settings.dvv.network == "joint":
@@ -81,6 +81,8 @@ class _Sweep:
         while following := list(islice(days, _DAYS_A_STEP)):
             self._store(step, joint, following[0][0].day)
             step, joint = following, replace(joint, blocks=None)
+            if self._settings.dvv.network != "joint":  # which would have to invert again
+                give_way()
         self._store(step, joint, None)
         return self._was_overtaken
 

@@ -1,6 +1,7 @@
 """Measure a long past anew, a piece at a time, while stand-ins take in the new hours and are judged."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date, timedelta
 
 from sqlalchemy import Connection
@@ -56,7 +57,7 @@ class Rebuild:
         """Those that had stand-ins when `serving` last looked."""
         return list(self._first_days)
 
-    def advance(self, track: Tracker) -> bool:
+    def advance(self, track: Tracker, give_way: Callable[[], None]) -> bool:
         """One piece. Returns whether it has completed a band."""
         entry = self._settings.bands[self._settings.band_names.index(self.bands[0])]
         database, alone = self._database, self._settings.model_copy(update={"bands": (entry,)})
@@ -64,7 +65,7 @@ class Rebuild:
             return False
         update_series(database, alone, False, track, anchors=self._anchors)
         update_joins(database, alone)
-        update_network(database, alone)
+        update_network(database, alone, give_way)
         with database.write() as connection:
             stand_ins.end(connection, recipes_of(alone))
         return True

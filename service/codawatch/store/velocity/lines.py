@@ -166,6 +166,14 @@ def combined_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
     return [found[key] for key in keys if key in found]
 
 
+def whole_namesakes(connection: sa.Connection, line: Line) -> list[Line]:
+    """The lines of its name and band under any settings, but for stand-ins."""
+    is_whole = tables.recipes.c.settings["first_day"].as_string().is_(None)
+    whole = lines.c.recipe.in_(sa.select(tables.recipes.c.key).where(is_whole))
+    query = sa.select(lines).where(lines.c.name == line.name, lines.c.band == line.band, whole)
+    return [Line(*row) for row in connection.execute(query.order_by(lines.c.id.desc()))]
+
+
 def members_of(line: Line, candidates: Iterable[Line], recipes: Recipes) -> list[Line]:
     """The series of a combined line: in a group, those with both stations in it."""
     group = recipes.groups[line.name]

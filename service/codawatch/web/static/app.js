@@ -33,7 +33,7 @@ function warning() {
   const newest = status.bands.map((band) => band.date).filter(Boolean).sort().at(-1);
   const earlier = status.earlier_defaults ? " Some dv/v is of an earlier release's defaults, until it has been computed anew." : "";
   if (status.problems.length) return ["warning", `The daemon has a problem. ${status.problems[0]}`];
-  const anew = Object.keys(status.recomputing).length ? " The past is being measured anew; meanwhile the rules judge the last three months." : "";
+  const anew = Object.keys(status.recomputing).length ? " While the past is measured anew, new data is still judged, and maps wait." : "";
   const doubts = `${newest && status.blind ? ` ${status.blind}` : ""}${earlier}${anew}`;
   if (status.channels.length && age > OLD_DATA_S) return ["watch", `Stale data: the newest waveform is ${duration(age)} old.${doubts}`];
   if (newest && status.stale) return ["watch", `Stale data: the newest dv/v is of ${newest}.${doubts}`];
