@@ -18,7 +18,7 @@ from codawatch.pipeline.velocity.network_inversion import joint_curve
 from codawatch.results.maps import kernels
 from codawatch.store.alerts import outbox
 from codawatch.store.correlation import series
-from codawatch.store.earthquakes import counts, streams
+from codawatch.store.earthquakes import counts, families, streams
 from codawatch.store.velocity import lines, shown, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
@@ -97,3 +97,7 @@ def closed_summary(connection: Connection, line_id: int) -> tuple[int, float]:
     """Two numbers that change when a closed day is added or revised."""
     closed = [value for value in values.read_values(connection, line_id) if not value.provisional]
     return len(closed), round(sum(value.dvv_percent or 0 for value in closed), 7)
+
+
+def unmeasured_families(connection: Connection, stream: int, long_lived_days: float) -> list[int]:
+    return [family for _, family in families.unmeasured_in_streams(connection, [stream], long_lived_days)]

@@ -126,6 +126,7 @@ MOVED = {
     "store.events:daily_counts": "deprecated.adapters",
     "store.events_tables": "store.earthquakes.tables",
     "store.families": "store.earthquakes.families",
+    "store.families:unmeasured_families": "deprecated.adapters",
     "store.lines": "store.velocity.lines",
     "store.lines:add_joined_lines": "deprecated.adapters",
     "store.lines:combined_lines": "deprecated.adapters",

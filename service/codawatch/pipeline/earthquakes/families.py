@@ -56,7 +56,7 @@ def update_families(
             changed |= days
     with database.read() as connection:
         numbers = [stream.number for stream in current_streams(connection, recipes)]
-        due = families.unmeasured_families(connection, numbers, options.long_lived_days)
+        due = families.unmeasured_in_streams(connection, numbers, options.long_lived_days)
     for number, family in track(due, "Measuring families") if due else ():
         while _measure(database, detector_for(options).layout, number, family):
             pass

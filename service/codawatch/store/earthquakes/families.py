@@ -193,7 +193,7 @@ def long_lived(days: float) -> sa.ColumnElement[bool]:
     return families.c.last_ns - families.c.first_ns >= sa.literal(round(days * times.DAY_NS), sa.BigInteger)
 
 
-def unmeasured_families(
+def unmeasured_in_streams(
     connection: sa.Connection, streams: Collection[int], long_lived_days: float
 ) -> list[tuple[int, int]]:
     """Each one's stream and id."""
