@@ -68,7 +68,7 @@ class Selection:
         return tuple(pattern for pattern in self.patterns if not pattern.startswith("!"))
 
     def __contains__(self, channel: Channel) -> bool:
-        return _is_selected(self, channel)
+        return _is_selected(tuple(self.patterns), channel)
 
     def excludes(self, channel: Channel) -> bool:
         return any(channel.matches(pattern[1:]) for pattern in self.patterns if pattern.startswith("!"))
@@ -96,8 +96,9 @@ class Selection:
 
 
 @lru_cache(maxsize=16384)
-def _is_selected(selection: Selection, channel: Channel) -> bool:
+def _is_selected(patterns: tuple[str, ...], channel: Channel) -> bool:
     """Every poll asks this of each channel, and there may be a pattern for each station."""
+    selection = Selection(patterns)
     return any(map(channel.matches, selection.including)) and not selection.excludes(channel)
 
 
