@@ -73,7 +73,7 @@ def test_recipe_keys_change_only_with_the_method(tmp_path):
     settings = load_settings(saved(tmp_path, LEAST))
     assert recipes_of(settings).hourly.key == "8088379a15818569"
     velocity = velocity_recipe(settings, Band(1, 3))
-    assert velocity.key == "2bf581abcfa5d9ba"
+    assert velocity.key == "84619dabd3c7c7df"
     first_method = {key: value for key, value in velocity.values.items() if key != "revision"}
     assert Recipe("dvv", first_method).key == "953c9285282ed23c"
 
