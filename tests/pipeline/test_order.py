@@ -1,6 +1,7 @@
 """What the daemon does first. Each test notes the order of events, and none looks at a clock."""
 
 import json
+import shutil
 from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
@@ -12,11 +13,14 @@ from codawatch.alerts.ownership import is_trial
 from codawatch.alerts.rules import lent_past
 from codawatch.alerts.rules.sources import Sources
 from codawatch.config import load_settings
+from codawatch.config.recipes import StandIn, recipes_of
 from codawatch.pipeline import live as pipeline
 from codawatch.pipeline.due import folders
-from codawatch.pipeline.velocity import rebuild, series
+from codawatch.pipeline.velocity import network, rebuild, series
 from codawatch.simulate.volcano import Volcano
 from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
+from codawatch.store.database import Database
+from codawatch.store.velocity import lines, stand_ins, values
 from codawatch.waveforms.metadata.files import read_metadata
 
 from tests.support.processes import codawatch
@@ -149,6 +153,68 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path
     after = status(site)
     assert (after["recomputing"], after["technical_alerts"], len(after["alerts"])) == ({}, [], 1)
     assert len(codawatch("export", "dvv", "--series", "network", "--config", site.config).rows) == PAST + 1
+
+
+@pytest.mark.parametrize(
+    ("change", "anew"),
+    [
+        ({"dvv": USUAL["dvv"] | {"network": "joint"}}, "network"),
+        ({"groups": [{"name": "top", "stations": ["XX.A", "XX.B"]}]}, "group:top"),
+        ({"stations": {"metadata": "stations.csv", "channels": ["XX.*.*.BHZ"]}}, "network"),
+    ],
+    ids=["network", "group", "channels"],
+)
+def test_the_new_hour_raises_its_alert_before_the_past_is_combined_anew(
+    tmp_path, live, note, monkeypatch, change, anew
+):
+    def run(name):
+        site = live(settings_file(tmp_path / name, **change))
+
+        def published(*_):
+            with site.database.read() as connection:
+                alerts = len(find_episodes(connection, kind=VOLCANIC))
+            rows = codawatch("export", "dvv", "--series", anew, "--config", site.config).rows
+            return alerts, len(rows), status(site)["recomputing"]
+
+        with monkeypatch.context() as noting:
+            real = pipeline.publish
+            noting.setattr(pipeline, "publish", lambda *given: note.events.append(published(real(*given))))
+            site.receive(hour(NOW))
+        return [row | {"first_published_at": ""} for row in codawatch("export", "dvv", "--config", site.config).rows]
+
+    with_history(settings_file(tmp_path / "at once"), CHANGES[:PAST], stations=PAIR)
+    shutil.copytree(tmp_path / "at once", tmp_path / "later")
+    at_once = run("at once")
+    note.events.clear()
+    monkeypatch.setattr(rebuild, "STAND_IN_DAYS", 5)
+    assert run("later") == at_once
+    assert note.events == [0, (1, 6, {"1-3": str(day(PAST - 5))}), (1, PAST + 1, {})]
+
+
+def test_a_stand_in_knows_the_zero_of_series_that_have_joined_later(tmp_path):
+    settings = with_history(settings_file(tmp_path, stations={"metadata": write_stations(tmp_path)}), [0])
+    serving = StandIn.of(settings, {("network", "1-3"): day(190)})
+    with Database(settings.database_url) as database:
+        with database.write() as connection:
+            old, *later = lines.series_lines(connection, recipes_of(settings))
+            curves = {old.id: dict.fromkeys(range(20), 0) | dict.fromkeys(range(20, 200), -0.3)}
+            for key, curve in (curves | {one.id: dict.fromkeys(range(100, 200), 0) for one in later}).items():
+                rows = [values.Value(day(n), dvv, 0.01, 0.9, 24, False) for n, dvv in curve.items()]
+                values.save_values(connection, key, rows)
+            connection.exec_driver_sql(f"DELETE FROM dvv WHERE day = '{day(0)}'")
+        network.update_network(database, serving)
+        with database.read() as connection:
+            (line,) = lines.combined_lines(connection, recipes_of(serving))
+            assert [one.dvv_percent for one in values.read_values(connection, line.id)] == [-0.3] * 10
+
+
+def test_bands_with_the_same_coda_end_their_stand_ins_apart(tmp_path):
+    settings = load_settings(settings_file(tmp_path, bands=[BAND, BAND | {"hz": [2, 4]}]))
+    recipes, first = recipes_of(settings), settings.model_copy(update={"bands": settings.bands[:1]})
+    with Database.open(settings.database_url) as database, database.write() as connection:
+        stand_ins.begin(connection, recipes, {("*", "1-3"): day(0), ("*", "2-4"): day(0)})
+        stand_ins.end(connection, recipes_of(first))
+        assert stand_ins.serving(connection, recipes).recomputing == {"2-4": day(0)}
 
 
 @pytest.mark.parametrize(("then", "now"), [(0.3, 0.02), (-0.4, -0.4)], ids=["false", "ended"])

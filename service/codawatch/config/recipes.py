@@ -25,6 +25,9 @@ from codawatch.identity import Band, Channel, Selection, Series
 
 NETWORK = "network"
 GROUP = "group:"
+EVERY_LINE = "*"
+# The day on which stand-ins begin, by name and band: that of one combined line, or of `EVERY_LINE` in the band.
+FirstDays = Mapping[tuple[str, str], date]
 # Raised whenever the same settings would give other values or errors of dv/v.
 _VELOCITY_REVISION = 3
 
@@ -155,23 +158,39 @@ class Recipes:
     channels: tuple[str, ...]
     station_pairs: tuple[str, ...]
     single_station: tuple[str, ...]
-    first_days: Mapping[str, date] = field(default_factory=dict)  # of the bands whose lines are stand-ins
+    stand_ins: FirstDays = field(default_factory=dict)
 
-    def standing_in(self, first_days: Mapping[str, date]) -> "Recipes":
-        """With lines that hold only the reference and the days from these on, in these bands."""
+    def standing_in(self, first_days: FirstDays) -> "Recipes":
+        """With lines that hold only the days from these on, and a series its reference too."""
 
-        def limited(recipe: Recipe, band: object) -> Recipe:
-            day = first_days.get(str(band))
-            return Recipe(recipe.kind, recipe.values | {"first_day": day.isoformat()}) if day else recipe
+        def limited(recipe: Recipe, band: object, name: str = EVERY_LINE) -> Recipe:
+            if day := first_days.get((EVERY_LINE, str(band))):
+                return Recipe(recipe.kind, recipe.values | {"first_day": day.isoformat()})
+            if day := first_days.get((name, str(band))):
+                return Recipe(recipe.kind, recipe.values | {"first_day": day.isoformat(), "series": "whole"})
+            return recipe
 
         return replace(
             self,
             velocity={key: limited(one, key[0]) for key, one in self.velocity.items()},
             imported_velocity={key: limited(one, key[0]) for key, one in self.imported_velocity.items()},
             joined={key: limited(one, key[0]) for key, one in self.joined.items()},
-            combined={key: limited(one, key[1]) for key, one in self.combined.items()},
-            first_days=first_days,
+            combined={key: limited(one, key[1], key[0]) for key, one in self.combined.items()},
+            stand_ins=first_days,
         )
+
+    @cached_property
+    def first_days(self) -> dict[str, date]:
+        """Of the bands whose series are stand-ins, and so all their lines."""
+        return {band: day for (name, band), day in self.stand_ins.items() if name == EVERY_LINE}
+
+    @cached_property
+    def recomputing(self) -> dict[str, date]:
+        """Of the bands that have any stand-in."""
+        return {band: day for (_, band), day in self.stand_ins.items()} | self.first_days
+
+    def stands_in(self, name: str, band: str) -> bool:
+        return band in self.first_days or (name, band) in self.stand_ins
 
     def wants(self, series: Series) -> bool:
         """Whether a stored series is still asked for."""
@@ -205,13 +224,13 @@ class Recipes:
 
 
 class StandIn(Settings):
-    """The daemon's settings while it measures the past of some bands anew. No file can state them."""
+    """The daemon's settings while it works out the past of some lines anew. No file can state them."""
 
     stated: Settings
-    first_days: dict[str, date]
+    first_days: FirstDays
 
     @classmethod
-    def of(cls, settings: Settings, first_days: dict[str, date]) -> "StandIn":
+    def of(cls, settings: Settings, first_days: FirstDays) -> "StandIn":
         return cls.model_construct(**dict(settings), stated=settings, first_days=first_days)
 
 

@@ -163,7 +163,7 @@ def build_status(connection: Connection, settings: Settings) -> Status:
         last_hour=None if newest_hour is None else times.hour_start(newest_hour),
         due_hours=len(progress.hours_due(connection)),
         due_searches=len(progress.searches_due(connection, search_key(settings))),
-        recomputing=stand_ins.first_days(connection, recipes_of(settings)),
+        recomputing=stand_ins.serving(connection, recipes_of(settings)).recomputing,
         undelivered=len(outbox.waiting(connection)),
         skipped=_skipped(connection, settings, progress.done_span(connection, recipe)[-24:]),
         problems=daemon["problems"] if daemon else [],
@@ -198,11 +198,11 @@ def _why_blind(settings: Settings, standings: list[RuleStanding], alerts: list[A
 
 def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]) -> list[BandStatus]:
     network = {line.band: line for line in shown.network_lines(connection, recipes_of(settings))}
-    if (serving := stand_ins.serving(connection, recipes_of(settings))).first_days:  # newer than an inherited line
+    if (serving := stand_ins.serving(connection, recipes_of(settings))).stand_ins:  # newer than an inherited line
         measured = (
             line for line in lines.combined_lines(connection, serving) if line.name == NETWORK and line.revision
         )
-        network |= {line.band: line for line in measured if line.band in serving.first_days}
+        network |= {line.band: line for line in measured if serving.stands_in(NETWORK, line.band)}
     hour = progress.newest_hour(connection, recipes_of(settings).hourly.key) or 0
     last_24h = recent.read_recent(connection, [line.id for line in network.values()], range(hour, hour + 1))
     found = []

@@ -57,11 +57,11 @@ def judge_zeros(connection: Connection, settings: Settings) -> None:
     """
     fixed = [_NOTABLE_SHARE * abs(rule.threshold) for rule in settings.rules if rule.metric in ("dvv", "dvv_24h")]
     noted = dict(note.value) if (note := runtime.read_note(connection, _ZEROS)) else {}
-    key, found = curves_key(settings), {}
-    for line in lines.combined_lines(connection, recipes_of(settings)):
+    recipes, key, found = recipes_of(settings), curves_key(settings), {}
+    for line in lines.combined_lines(connection, recipes):
         earlier = noted.get(name := f"{line.name} {line.band} Hz")
         # A stand-in's zero may be far off, and the rules do not go by it.
-        if line.band in recipes_of(settings).first_days or (span := values.day_span(connection, line.id)) is None:
+        if recipes.stands_in(line.name, line.band) or (span := values.day_span(connection, line.id)) is None:
             continue
         rows = values.read_values(connection, line.id, span[1] - _COMPARED)
         points = [Point(v.day, v.dvv_percent) for v in rows if v.dvv_percent is not None and not v.provisional]

@@ -59,6 +59,7 @@ class Sources:
         recipes = stand_ins.serving(connection, recipes_of(settings))
         # A stand-in's reference lies years before the rest, and no ramp may span that gap.
         self._first_days = {} if as_first_published else recipes.first_days
+        self._stands_in = recipes.stands_in
         self.series: list[Line] = source.series_lines(connection, recipes)
         self.combined: list[Line] = source.combined_lines(connection, recipes)
         self._whole: dict[tuple[int, str], Curve] = {}
@@ -119,7 +120,7 @@ class Sources:
 
     def _combined(self, line: Line, quantity: str) -> Curve:
         curve = self.curve(line, quantity)
-        if line.band not in self._first_days:
+        if self._first or not self._stands_in(line.name, line.band):
             return curve
         earlier = lines.whole_namesakes(self._connection, line)
         return with_past(curve, (self._read(one, quantity, date.min, date.max) for one in earlier))

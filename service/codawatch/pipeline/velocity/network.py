@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date
-from itertools import islice
+from datetime import date, timedelta
+from itertools import chain, islice
 from statistics import median
 from typing import Any, Self
 
@@ -26,13 +26,14 @@ from codawatch.science.velocity.network import combine
 from codawatch.store.columns import number
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
-from codawatch.store.velocity import lines, recent, settled, values
+from codawatch.store.velocity import lines, recent, settled, summaries, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.recent import Recent
 from codawatch.store.velocity.values import Value
 
 _DOUBTS = ("seen", "unmeasured", "fresh", "shared")
 _DAYS_A_STEP = 128
+_RUN_UP_DAYS = 64
 _ROUNDS = 3
 
 _Offsets = dict[str, float]
@@ -66,13 +67,18 @@ class _Sweep:
         self, database: Database, connection: Connection, settings: Settings, line: Line, members: list[Line]
     ) -> None:
         self._database, self._connection, self._settings = database, connection, settings
-        self._line, self._members, self._first = line, members, line.due_from or date.min
+        # A stand-in over whole series leaves out their past, which a joint inversion cannot: it is their mean.
+        self._begins = recipes_of(settings).stand_ins.get((line.name, line.band))
+        if line.band in recipes_of(settings).first_days:
+            self._begins = None
+        self._is_joint = settings.dvv.network == "joint" and not self._begins
+        self._line, self._members, self._first = line, members, max(line.due_from or date.min, self._begins or date.min)
         self._is_disturbed = self._was_overtaken = False
 
     def run(self, give_way: Callable[[], None]) -> bool:
         """Whether it may have overwritten what another process had finished, and so must run again."""
         days, joint = self._days(), Joint([], self._line.misfit_percent)
-        if self._settings.dvv.network == "joint":
+        if self._is_joint:
             every = list(days)
             joint, offsets = self._inverted([value for value, _ in every]), {value.day: own for value, own in every}
             days = ((value, offsets.get(value.day)) for value in joint.values)
@@ -81,17 +87,29 @@ class _Sweep:
         while following := list(islice(days, _DAYS_A_STEP)):
             self._store(step, joint, following[0][0].day)
             step, joint = following, replace(joint, blocks=None)
-            if self._settings.dvv.network != "joint":  # which would have to invert again
+            if not self._is_joint:  # which would have to invert again
                 give_way()
         self._store(step, joint, None)
+        if self._is_joint:
+            give_way()
         return self._was_overtaken
 
     def _days(self) -> Iterator[tuple[Value, _Offsets | None]]:
         ids, by_median = [member.id for member in self._members], self._settings.dvv.network == "median"
         carried = _Carried.of(values.offsets_before(self._connection, self._line.id, self._first), ids)
-        for day, by_line in values.values_by_day(self._connection, ids, self._first):
+        run_up = self._run_up(ids) if self._begins and np.isnan(carried.offsets).all() else ()
+        for day, by_line in chain(run_up, values.values_by_day(self._connection, ids, self._first)):
             value, carried = _combine_day(day, [by_line.get(key) for key in ids], carried, by_median)
-            yield value, carried.stored(ids)
+            if day >= self._first:
+                yield value, carried.stored(ids)
+
+    def _run_up(self, ids: list[int]) -> Iterator[tuple[date, dict[int, Value]]]:
+        """Days spread over the past. From them a stand-in learns the zero of each series that has joined later."""
+        first = min((first for first, _ in summaries.day_spans(self._connection, ids).values()), default=self._first)
+        span = (self._first - first).days
+        for back in range(1, span + 1, max(span // _RUN_UP_DAYS, 1))[::-1]:
+            day = self._first - timedelta(back)
+            yield from values.values_by_day(self._connection, ids, day, day)
 
     def _inverted(self, combined: list[Value]) -> Joint:
         # A joined line has no doublets; its parts have.

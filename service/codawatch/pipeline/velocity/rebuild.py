@@ -1,4 +1,4 @@
-"""Measure a long past anew, a piece at a time, while stand-ins take in the new hours and are judged."""
+"""Measure or combine a long past anew, a piece at a time, while stand-ins take in the new hours and are judged."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.config import Settings
-from codawatch.config.recipes import StandIn, recipes_of
+from codawatch.config.recipes import EVERY_LINE, FirstDays, Recipes, StandIn, recipes_of
 from codawatch.pipeline.tracking import Tracker
 from codawatch.pipeline.velocity.anchored import Anchors
 from codawatch.pipeline.velocity.batches import Due
@@ -17,7 +17,7 @@ from codawatch.pipeline.velocity.network import update_network
 from codawatch.pipeline.velocity.series import every_series, measure_a_batch, update_series
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
-from codawatch.store.velocity import stand_ins
+from codawatch.store.velocity import lines, stand_ins, summaries
 
 # The longest ramp of a rule is 60 days. A past that is not twice as long as this is quicker measured whole.
 STAND_IN_DAYS = 90
@@ -26,36 +26,42 @@ STAND_IN_DAYS = 90
 class Rebuild:
     def __init__(self, database: Database, settings: Settings, anchors: Anchors) -> None:
         self._database, self._settings, self._anchors = database, settings, anchors
-        self._serving, self._first_days = settings, dict[str, date]()
+        self._serving = settings
 
     def begin(self) -> None:
-        """Give stand-ins to the bands that have much to measure."""
+        """Give stand-ins to the bands that have much to measure, and to the lines that have much to combine."""
         recipes, by_band = recipes_of(self._settings), defaultdict[str, list[Due]](list)
         with self._database.write() as connection:
             newest = progress.newest_hour(connection, recipes.hourly.key)
             for due in every_series(connection, self._settings, with_staged=False):
                 by_band[due.line.band].append(due)
         with self._database.read() as connection:
-            behind = [band for band, members in by_band.items() if _is_behind(connection, members)]
-            stored = (correlations.day_entries(connection, by_band[band][0].stored.id) for band in behind)
+            stored = (correlations.day_entries(connection, members[0].stored.id) for members in by_band.values())
             ends = (entry.day for entries in stored for entry in entries[-1:])  # imported days have no hours
             last = max(ends, default=None) if newest is None else times.day_of(newest)
-        if behind and last:
+            if last is None:
+                return
+            days: FirstDays = {
+                (name, band): last - timedelta(STAND_IN_DAYS)
+                for band, members in by_band.items()
+                for name in _behind(connection, recipes, members, last)
+            }
+        if days:
             with self._database.write() as connection:
-                stand_ins.begin(connection, recipes, dict.fromkeys(behind, last - timedelta(STAND_IN_DAYS)))
+                stand_ins.begin(connection, recipes, days)
 
     def serving(self) -> Settings:
         """The settings to publish with. A backfill too may have ended a band's stand-ins."""
         with self._database.read() as connection:
             days = stand_ins.first_days(connection, recipes_of(self._settings))
-        if days != self._first_days:
-            self._serving, self._first_days = StandIn.of(self._settings, days) if days else self._settings, days
+        if days != recipes_of(self._serving).stand_ins:
+            self._serving = StandIn.of(self._settings, days) if days else self._settings
         return self._serving
 
     @property
     def bands(self) -> list[str]:
         """Those that had stand-ins when `serving` last looked."""
-        return list(self._first_days)
+        return list(recipes_of(self._serving).recomputing)
 
     def advance(self, track: Tracker, give_way: Callable[[], None]) -> bool:
         """One piece. Returns whether it has completed a band."""
@@ -76,7 +82,22 @@ def _has_a_past_to_measure(due: Due) -> bool:
     return due.line.coda_start_s != due.coda_start_s or due.stored.revision - due.line.revision > 24 * STAND_IN_DAYS
 
 
-def _is_behind(connection: Connection, members: list[Due]) -> bool:
+def _behind(connection: Connection, recipes: Recipes, members: list[Due], last: date) -> list[str]:
+    """The names of the lines of one band that need a stand-in."""
+    if _has_much_to_measure(connection, members):
+        return [EVERY_LINE]
+    band, long_ago = members[0].line.band, last - timedelta(2 * STAND_IN_DAYS)
+    anew = min((due.stored.id for due in members if _has_a_past_to_measure(due)), default=None)
+    if anew and any(entry.day < long_ago for entry in correlations.day_entries(connection, anew, with_staged=False)):
+        return list(recipes.groups)  # the few that are measured at once leave all their days to be combined again
+    spans = summaries.day_spans(connection, [due.line.id for due in members]).values()
+    if all(first >= long_ago for first, _ in spans):
+        return []
+    due_from = {line.name: line.due_from for line in lines.combined_lines(connection, recipes) if line.band == band}
+    return [name for name in recipes.groups if (due_from.get(name, date.min) or date.max) < long_ago]
+
+
+def _has_much_to_measure(connection: Connection, members: list[Due]) -> bool:
     days = 0
     for imported in (False, True):
         if some := [

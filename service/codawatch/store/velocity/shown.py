@@ -50,7 +50,7 @@ def mark_in_force(connection: sa.Connection, recipes: Recipes) -> None:
     inherited = inherited_lines(connection, recipes)
     measured = _with_values(connection) if inherited else set()
     for line in inherited:
-        replacement = None if line.band in recipes.first_days else chosen.get((line.name, line.band))
+        replacement = None if recipes.stands_in(line.name, line.band) else chosen.get((line.name, line.band))
         if line.id in measured and replacement not in measured:
             chosen[line.name, line.band] = line.id
     ids = set(chosen.values())
