@@ -5,9 +5,13 @@ import json
 import pytest
 from codawatch.alerts import engine
 from codawatch.alerts.delivery import messages
+from codawatch.alerts.health import instruments
+from codawatch.alerts.health.technical import CLOCK_ERROR, Fault
 from codawatch.alerts.rules.sources import Sources
+from codawatch.config import load_settings
 from codawatch.config.recipes import recipes_of
 from codawatch.pipeline import publish
+from codawatch.store.alerts.episodes import RESOLVED, Episode, find_episodes, save_episode
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.velocity import lines
@@ -44,7 +48,7 @@ def test_a_failing_rule_costs_only_itself_and_judges_its_days_once_mended(tmp_pa
 @pytest.mark.parametrize(
     ("module", "name", "more"),
     [
-        (engine, "judge_instruments", ["TECHNICAL"]),
+        (engine, "judge_faults", ["TECHNICAL"]),
         (engine, "note_standing", ["TECHNICAL"]),
         (publish, "judge_sight", ["TECHNICAL"]),
         (engine, "gather", []),
@@ -173,22 +177,17 @@ def test_the_first_days_say_that_no_drop_would_be_seen(tmp_path, webhook):
 
 
 @pytest.mark.slow
-def test_the_series_are_read_before_the_write_lock_unless_they_have_changed_since(tmp_path, monkeypatch):
+def test_the_series_are_read_before_the_write_lock(tmp_path, monkeypatch):
     config = write_settings(tmp_path)
     settings = with_history(config, [0] * 36 + [-0.4] * 3)
-    read, real = [], Sources.curve
-    monkeypatch.setattr(Sources, "curve", lambda self, line, *more: read.append(line) or real(self, line, *more))
     days = [day(36), day(37), day(38)]
     with Database(settings.database_url) as database:
-        for has_changed in (False, True):
-            with database.read() as connection:
-                rehearsed = engine.rehearse(connection, settings, days, lambda *_: None)
-            read.clear()
-            with database.write() as connection:
-                lines.update_line(connection, line := rehearsed.combined[0], revision=line.revision + has_changed)
-                engine.judge_days(connection, settings, days, True, rehearsed=rehearsed)
-            assert bool(read) == has_changed
-            assert {one["rule"]: one["cause"] for one in status(config)["alerts"]}["velocity drop"] == "rock"
+        with database.read() as connection:
+            rehearsed = engine.rehearse(connection, settings, days, lambda *_: None)
+        monkeypatch.setattr(Sources, "curve", lambda *_: pytest.fail("read under the lock"))
+        with database.write() as connection:
+            engine.judge_days(connection, settings, days, True, rehearsed=rehearsed)
+    assert {one["rule"]: one["cause"] for one in status(config)["alerts"]}["velocity drop"] == "rock"
 
 
 @pytest.mark.parametrize(("cc", "judged"), [(0.835, 0.05), (0.5, 0.48)])
@@ -212,17 +211,61 @@ def test_a_short_stack_is_no_loss_of_coherence(tmp_path, cc, judged):
     assert (band["decorrelation"], band["whole_day_decorrelation"]) == pytest.approx((1 - cc, judged), abs=0.005)
 
 
-def test_a_backfill_judges_before_it_takes_the_write_lock(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("steps", "changes", "rehearsals", "stays_due"),
+    [
+        (progress.BACKFILL, [], 1, False),
+        (progress.BACKFILL, ["dvv"], 2, False),
+        (progress.BACKFILL, ["dvv"] * 9, 3, True),
+        (progress.BACKFILL, ["episode"] * 4, 5, False),
+        (progress.LIVE, ["dvv"] * 9, 1, True),
+        (progress.LIVE, ["episode"], 2, False),
+        (progress.LIVE, ["settings"], 1, False),
+    ],
+)
+def test_nothing_is_decided_under_the_write_lock_whoever_comes_between(
+    tmp_path, monkeypatch, steps, changes, rehearsals, stays_due
+):
     settings, calls = with_history(config := write_settings(tmp_path, alerts=[DROP]), [0, 0, -0.4]), []
+    if changes == ["settings"]:
+        settings = load_settings(write_settings(tmp_path, alerts=[DROP | {"metric": "dvv_change"}]))
+        monkeypatch.setattr(engine.index, "days", lambda *_: [day(1), day(2)])
     for module, name in ((engine, "advance"), (publish, "judge_days")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *given, name=name, real=real: calls.append(name) or real(*given))
+    recipe, left, waits = recipes_of(settings).hourly.key, list(changes), []
+
+    def overtaken(*given):
+        rehearsed, change = engine.rehearse(*given), left and left.pop()
+        with database.write() as connection:
+            waits.append(publish.is_backfill_judging(connection))
+            if change == "dvv":
+                lines.mark_combined_due(connection, "1-3", day(2))
+            elif change == "episode":
+                save_episode(connection, Episode("drop", "dvv", "warning", RESOLVED, *[day(-9 - len(left))] * 3))
+        return rehearsed
+
+    monkeypatch.setattr(publish, "rehearse", overtaken)
     with Database(settings.database_url) as database:
         with database.write() as connection:
-            progress.mark_day_due(connection, recipes_of(settings).hourly.key, day(2), progress.BACKFILL.alert)
-        publish.publish(database, settings, progress.BACKFILL)
-    assert calls == ["advance", "judge_days"]
-    assert [one["rule"] for one in status(config)["alerts"]] == ["drop"]
+            progress.mark_day_due(connection, recipe, day(2), steps.alert)
+        publish.publish(database, settings, steps)
+        with database.read() as connection:
+            assert progress.days_due(connection, recipe, steps.alert) == [day(2)] * stays_due
+            assert not publish.is_backfill_judging(connection)
+    assert calls == ["advance"] * rehearsals + ["judge_days"]
+    assert waits == [False] + [steps is progress.BACKFILL] * (rehearsals - 1)
+    assert [one["rule"] for one in status(config)["alerts"]] == ["drop"] * (changes != ["settings"])
+
+
+def test_years_of_a_wrong_clock_are_stored_in_a_few_steps(tmp_path, monkeypatch):
+    steps, real = [], instruments.reconcile
+    monkeypatch.setattr(instruments, "reconcile", lambda *given: steps.append(given) or real(*given))
+    faults = {day(n): {"A": Fault(f"day {n}") if 100 <= n < 900 else None, "B": None} for n in range(1000)}
+    with Database.open(f"sqlite:///{tmp_path}/db") as database, database.write() as connection:
+        instruments.judge_faults(connection, CLOCK_ERROR, faults, False)
+        (one,) = find_episodes(connection)
+    assert (one.start, one.end, one.subjects["A"]["text"], len(steps)) == (day(100), day(900), "day 899", 4)
 
 
 def test_an_acknowledgement_during_the_rehearsal_is_kept(tmp_path):

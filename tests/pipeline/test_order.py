@@ -264,6 +264,17 @@ def test_late_data_that_never_ends_starves_no_search_and_holds_back_no_other_job
     assert held == [True, False, False, False]
 
 
+def test_late_data_waits_while_an_overtaken_backfill_judges_but_no_new_hour_does(tmp_path, live, note, monkeypatch):
+    site = live(settings_file(tmp_path))
+    site.receive(hour(NOW))
+    with monkeypatch.context() as meanwhile:
+        meanwhile.setattr(pipeline, "is_backfill_judging", lambda _: True)
+        site.receive(hour(NOW - 2) | hour(NOW + 1))
+    assert note.events == [0, 1]
+    site.pipeline.run_once()
+    assert note.events == [0, 1, -2]
+
+
 def test_an_hour_from_anchors_is_the_hour_from_the_whole_history(tmp_path, live, note):
     """One daemon runs on, and the other starts afresh for its last hour."""
     exports = []

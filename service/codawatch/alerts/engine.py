@@ -4,13 +4,14 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 from sqlalchemy import Connection
 
 from codawatch.alerts.diagnosis.causes import diagnose, diagnose_earthquake, diagnose_seismicity
 from codawatch.alerts.diagnosis.evidence import gather, gather_network
 from codawatch.alerts.health.guard import contained, reported
-from codawatch.alerts.health.instruments import judge_instruments
+from codawatch.alerts.health.instruments import instrument_faults, judge_faults
 from codawatch.alerts.health.technical import FAILING_RULE, IMPLAUSIBLE_RSAM, TRIGGER_STORM, reconcile_all
 from codawatch.alerts.ownership import curves_key, is_trial, note_moved_threshold, take_over
 from codawatch.alerts.recording import Recorder
@@ -56,6 +57,18 @@ class _Decision:
     dropped: Episode | None
 
 
+def adopt(connection: Connection, settings: Settings, live: bool) -> None:
+    """Take over from other settings. This changes episodes and days, so it must come before a rehearsal."""
+    if (live or not is_trial(connection, settings)) and take_over(connection, settings, live) and live:
+        newest = index.days(connection, index.BUFFER)[-2:]  # a new rule must not wait for new data
+        progress.mark_days_due(connection, recipes_of(settings).hourly.key, newest, progress.LIVE.alert)
+
+
+def episodes_of(connection: Connection, rules: Sequence[Rule]) -> list[str]:
+    """For as long as this stays the same, what a rehearsal has decided for these rules can be stored."""
+    return [repr(find_episodes(connection, rule.name, kind=VOLCANIC)) for rule in rules]
+
+
 def rehearse(
     connection: Connection,
     settings: Settings,
@@ -68,13 +81,31 @@ def rehearse(
     sources = Sources(connection, settings, members=members)
     if not live and is_trial(connection, settings):
         return sources
-    for rule in (rule for rule in settings.rules if not rule.is_seismic):
+    rules = [rule for rule in settings.rules if not rule.is_seismic]
+    rehearse_rules(connection, settings, sources, rules, days, live, locate)
+    if days:
+        with contained(connection, _CLOCK_ALERTS):
+            sources.memo((_CLOCK_ALERTS, min(days)), partial(instrument_faults, connection, settings, min(days)))
+    return sources
+
+
+def rehearse_rules(
+    connection: Connection,
+    settings: Settings,
+    sources: Sources,
+    rules: Sequence[Rule],
+    days: Sequence[date],
+    live: bool,
+    locate: Locate,
+) -> None:
+    """What `judge_rules` will ask of the sources."""
+    for rule in rules:
         with contained(connection, rule.name):  # what fails here is tried again under the lock, and reported there
             if rule.series != EVERY_SERIES:  # the curves of single series are too many to keep
                 rule_standing(settings, sources, rule)
-            if days:
-                _decision(connection, settings, sources, rule, days, live, locate)
-    return sources
+            left = progress.days_due(connection, recipes_of(settings).hourly.key, _step(rule, live))
+            if due := sorted({*days, *left}):
+                _decision(connection, settings, sources, rule, due, live, locate)
 
 
 def judge_days(
@@ -91,12 +122,12 @@ def judge_days(
         return
     sources = rehearsed.continued(connection) if rehearsed else Sources(connection, settings)
     rules = [rule for rule in settings.rules if not rule.is_seismic]
-    if take_over(connection, settings, live) and live:  # a new rule must not wait for new data
-        days = sorted({*days, *index.days(connection, index.BUFFER)[-2:]})
     judge_rules(connection, settings, sources, rules, days, live, locate)
     if days:
         with reported(connection, _CLOCK_ALERTS, live):
-            judge_instruments(connection, settings, min(days), live)
+            read = partial(instrument_faults, connection, settings, min(days))
+            for name, faults in sources.memo((_CLOCK_ALERTS, min(days)), read).items():
+                judge_faults(connection, name, faults, live)
     known = {*(name for rule in settings.rules for name in (rule.name, _standing_of(rule))), *_CHECKS}
     reconcile_all(connection, FAILING_RULE, {}, known.__contains__)
 
@@ -113,12 +144,14 @@ def judge_rules(
     """A rule that fails keeps its days due, and costs no other rule anything."""
     recipe = recipes_of(settings).hourly.key
     for rule in rules:
-        step = f"{(progress.LIVE if live else progress.BACKFILL).alert} {rule.name}"
-        progress.mark_days_due(connection, recipe, days, step)
-        if due := progress.days_due(connection, recipe, step):
+        left, is_judged = progress.days_due(connection, recipe, step := _step(rule, live)), False
+        if due := sorted({*days, *left}):
             with reported(connection, rule.name, live):
                 judge_rule(connection, settings, sources, rule, due, live, locate)
-                progress.clear_days_due(connection, recipe, step, due)
+                progress.clear_days_due(connection, recipe, step, left)
+                is_judged = True
+        if not is_judged:
+            progress.mark_days_due(connection, recipe, days, step)
         with reported(connection, _standing_of(rule), live):
             note_standing(connection, settings, sources, [rule])
 
@@ -185,6 +218,10 @@ def _decision(
         return _Decision(episodes, recorder, waiting if is_over else None)
 
     return sources.memo(("decision", rule, tuple(days), live, repr(stored)), decide)
+
+
+def _step(rule: Rule, live: bool) -> str:
+    return f"{(progress.LIVE if live else progress.BACKFILL).alert} {rule.name}"
 
 
 def _standing_of(rule: Rule) -> str:

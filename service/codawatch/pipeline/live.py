@@ -23,7 +23,7 @@ from codawatch.pipeline.due.readiness import Readiness
 from codawatch.pipeline.hourly import HourResult, correlate_hour, search_hour
 from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.precedence import Precedence
-from codawatch.pipeline.publish import publish, save_hour
+from codawatch.pipeline.publish import is_backfill_judging, publish, save_hour
 from codawatch.pipeline.retention import expire_buffer, expire_hourly_correlations
 from codawatch.pipeline.searches import Searches
 from codawatch.pipeline.stations import record_stations
@@ -138,13 +138,17 @@ class LivePipeline:
 
     def _take_in_late_data(self) -> bool:
         """A day of it. This also publishes whatever else has changed."""
-        if late := [hour for hour in self._ready if hour <= self._newest]:
+        if (late := [hour for hour in self._ready if hour <= self._newest]) and not self._must_let_a_backfill_judge():
             self._correlate([hour for hour in late if hour // 24 == late[0] // 24], progress.LIVE)
         elif not self._unpublished:
             return False
         with nullcontext() if self._has_published else self.precedence.taken():
             self._publish()
         return True
+
+    def _must_let_a_backfill_judge(self) -> bool:
+        with self._database.read() as connection:
+            return is_backfill_judging(connection)
 
     def _search_next(self, search: Callable[[HourTask], HourResult]) -> bool:
         return not self.stopping.is_set() and self._searches.run_next(self._planner, search, self._redone)

@@ -1,5 +1,7 @@
 """The steps that follow the hourly job: store its result; then stacks, clocks, dv/v, the network and alerts."""
 
+import itertools
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +9,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.delivery.dispatch import dispatch
-from codawatch.alerts.engine import HEALTH_CHECKS, judge_days, rehearse
+from codawatch.alerts.engine import HEALTH_CHECKS, adopt, episodes_of, judge_days, rehearse
 from codawatch.alerts.health.guard import reported
 from codawatch.alerts.health.sight import judge_sight
 from codawatch.alerts.rules.members import Members
@@ -27,12 +29,17 @@ from codawatch.pipeline.velocity.seasons import update_seasons
 from codawatch.pipeline.velocity.series import update_series
 from codawatch.pipeline.workers.pool import INLINE, Pool
 from codawatch.results.maps.shown import largest_drop
+from codawatch.store import runtime
 from codawatch.store.correlation import progress
 from codawatch.store.correlation.progress import Steps
 from codawatch.store.database import Database
 from codawatch.store.locations import due as location_due
 from codawatch.store.shelf import NO_SHELF
 from codawatch.store.velocity import shown, stand_ins
+
+_TRIES = 3
+_OVERTAKEN = "overtaken"  # a note of the seconds that a backfill asks for
+_SPARE_S = 10
 
 
 def save_hour(connection: Connection, settings: Settings, result: HourResult, steps: Steps) -> None:
@@ -75,7 +82,7 @@ def publish(
     anchors: Anchors | None = None,
 ) -> None:
     """Each step finds its own work in the store, so this also takes up what a killed process left."""
-    recipe, live = recipes_of(settings).hourly.key, steps is progress.LIVE
+    live = steps is progress.LIVE
     stack_due_days(database, settings, steps, anchors.shelf if anchors else NO_SHELF)
     update_clocks(database, settings, steps, track)
     update_series(database, settings, not live, track, pool, anchors)
@@ -83,19 +90,47 @@ def publish(
     update_network(database, settings)
     with database.write() as connection:
         stand_ins.end(connection, recipes_of(settings))
+        adopt(connection, settings, live)
     members = Members(anchors.shelf, anchors.past_of) if anchors else None
+    for attempt in itertools.count(1):
+        if _judge(database, settings, steps, members, is_patient=not live and attempt < _TRIES):
+            break
+    update_seasons(database, settings)
+
+
+def is_backfill_judging(connection: Connection) -> bool:
+    """Whether a backfill that was overtaken is at it again. Late data that kept coming would never let it finish."""
+    note = runtime.read_note(connection, _OVERTAKEN)
+    return note is not None and 0 <= note.age_s < note.value
+
+
+def _judge(database: Database, settings: Settings, steps: Steps, members: Members | None, is_patient: bool) -> bool:
+    """Decide outside the write lock, and store under it. False if another process came between, and nothing is stored.
+
+    A change of the episodes always counts. One of dv/v counts only if `is_patient`, for a backfill may go on with that
+    for hours. Else the decision is stored as if it had come just before, and its days stay due.
+    """
+    recipe, live, started_s = recipes_of(settings).hourly.key, steps is progress.LIVE, time.monotonic()
+    rules = [rule for rule in settings.rules if not rule.is_seismic]
     with database.read() as connection:
-        days = progress.days_due(connection, recipe, steps.alert)
+        days, episodes = progress.days_due(connection, recipe, steps.alert), episodes_of(connection, rules)
         rehearsed = rehearse(connection, settings, days, partial(largest_drop, connection, settings), members, live)
     with database.write() as connection:
+        is_current = rehearsed.is_current(connection)
+        if episodes_of(connection, rules) != episodes or (is_patient and not is_current):
+            if not live:
+                runtime.write_note(connection, _OVERTAKEN, _SPARE_S + 2 * (time.monotonic() - started_s))
+            return False
         shown.mark_in_force(connection, recipes_of(settings))
-        days = progress.days_due(connection, recipe, steps.alert)
         judge_days(connection, settings, days, live, partial(largest_drop, connection, settings), rehearsed)
         mark_seismic_days(connection, settings, days, steps)  # a rule may combine them with dv/v
-        progress.clear_days_due(connection, recipe, steps.alert, days)
-        if live:
-            if not progress.days_due(connection, recipe, progress.REDO.stack):  # else values lack, and will come
-                with reported(connection, HEALTH_CHECKS, live):
-                    judge_sight(connection, settings)
-            dispatch(connection, settings)
-    update_seasons(database, settings)
+        if is_current:
+            progress.clear_days_due(connection, recipe, steps.alert, days)
+        if not live:
+            runtime.drop_note(connection, _OVERTAKEN)
+            return True
+        if not progress.days_due(connection, recipe, progress.REDO.stack):  # else values lack, and will come
+            with reported(connection, HEALTH_CHECKS, live):
+                judge_sight(connection, settings)
+        dispatch(connection, settings)
+    return True

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.delivery.dispatch import dispatch
-from codawatch.alerts.engine import judge_rules
+from codawatch.alerts.engine import judge_rules, rehearse_rules
 from codawatch.alerts.health.guard import contained, reported
 from codawatch.alerts.health.instruments import judge_reports
 from codawatch.alerts.health.technical import IMPLAUSIBLE_RSAM, TRIGGER_STORM
@@ -35,8 +35,8 @@ _REPORTS = {IMPLAUSIBLE_RSAM: SeismicSources.junk, TRIGGER_STORM: SeismicSources
 
 
 def mark_seismic_days(connection: Connection, settings: Settings, days: Iterable[date], steps: Steps) -> None:
-    for day in days if settings.rsam or settings.events or settings.watches_magnitudes else ():
-        progress.mark_day_due(connection, recipes_of(settings).hourly.key, day, _step(steps, _DUE))
+    if settings.rsam or settings.events or settings.watches_magnitudes:
+        progress.mark_days_due(connection, recipes_of(settings).hourly.key, set(days), _step(steps, _DUE))
 
 
 def mark_new_magnitudes(database: Database, settings: Settings) -> None:
@@ -66,9 +66,11 @@ def judge_seismic_days(database: Database, settings: Settings, steps: Steps) -> 
         for name, read in _REPORTS.items():
             with contained(connection, name):
                 reports[name] = read(sources.seismic)
+        rehearsed = Sources(connection, settings, since=min(days), prepared=curves)
+        rehearse_rules(connection, settings, rehearsed, rules, days, live, partial(largest_drop, connection, settings))
     with database.write() as connection:
         if live or not is_trial(connection, settings):
-            sources = Sources(connection, settings, since=min(days), prepared=curves)
+            sources = rehearsed.continued(connection)
             judge_rules(connection, settings, sources, rules, days, live, partial(largest_drop, connection, settings))
             for name, read in _REPORTS.items():
                 with reported(connection, name, live):
@@ -85,8 +87,7 @@ def _take_days(database: Database, recipe: str, steps: Steps) -> list[date]:
     if due:
         with database.write() as connection:
             progress.clear_days_due(connection, recipe, _step(steps, _DUE), due)
-            for day in due:
-                progress.mark_day_due(connection, recipe, day, _step(steps, _TAKEN))
+            progress.mark_days_due(connection, recipe, due, _step(steps, _TAKEN))
     return sorted({*due, *taken})
 
 

@@ -1,6 +1,6 @@
 """Technical alerts for what the data reveals about the instruments."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 from datetime import date
 from itertools import groupby
 
@@ -16,33 +16,48 @@ from codawatch.store.alerts.episodes import TECHNICAL, find_episodes
 from codawatch.store.correlation import clocks
 from codawatch.store.correlation.clocks import ClockDay
 
+_Faults = dict[date, dict[str, Fault | None]]
 
-def judge_instruments(connection: Connection, settings: Settings, first: date, live: bool) -> None:
+
+def instrument_faults(connection: Connection, settings: Settings, first: date) -> dict[str, _Faults]:
+    """By rule, what `judge_faults` is to store. This only reads."""
     rows = clocks.read_clocks(connection, recipes_of(settings).hourly.key, first)
     outcome = "dv/v is corrected for it" if settings.dvv.correct_clocks else "dv/v is not corrected for it"
-    for rule in (CLOCK_ERROR, REVERSED_SENSOR):
-        days = groupby(rows, key=lambda row: row.day)
-        faults = ((day, {state.station: _fault(state, rule, outcome) for state in states}) for day, states in days)
-        _judge_faults(connection, rule, faults, live)
+    days = {day: list(states) for day, states in groupby(rows, key=lambda row: row.day)}
+    return {
+        rule: {day: {state.station: _fault(state, rule, outcome) for state in states} for day, states in days.items()}
+        for rule in (CLOCK_ERROR, REVERSED_SENSOR)
+    }
 
 
 def judge_reports(connection: Connection, rule: str, reports: Reports, live: bool) -> None:
-    faults = (
-        (day, {name: Fault(text) if text else None for name, text in texts.items()}) for day, texts in reports.items()
-    )
-    _judge_faults(connection, rule, faults, live)
+    faults = {
+        day: {name: Fault(text) if text else None for name, text in texts.items()} for day, texts in reports.items()
+    }
+    judge_faults(connection, rule, faults, live)
 
 
-def _judge_faults(
-    connection: Connection, rule: str, faults: Iterable[tuple[date, dict[str, Fault | None]]], live: bool
-) -> None:
+def judge_faults(connection: Connection, rule: str, faults: _Faults, live: bool) -> None:
     stored = find_episodes(connection, rule, kind=TECHNICAL)
     # Days that an ended episode already covers are history, and must not raise it again.
     settled = max((episode.end for episode in stored if episode.end), default=date.min)
     watching = any(episode.is_open for episode in stored)
-    for day, found in faults:
-        if day > settled and (watching := watching or any(found.values())):
+    for day, found in sorted(_ends_of_runs(faults, settled).items()):
+        if watching := watching or any(found.values()):
             reconcile(connection, rule, found, day, live)
+
+
+def _ends_of_runs(faults: _Faults, after: date) -> _Faults:
+    """The first and last day of each spell at fault, or well. Those between add nothing, and may be years of them."""
+    days_of, ends = defaultdict[str, list[tuple[date, bool]]](list), _Faults()
+    for day in (day for day in faults if day > after):
+        for name, fault in faults[day].items():
+            days_of[name].append((day, fault is None))
+    for name, days in days_of.items():
+        for run in (list(run) for _, run in groupby(days, lambda one: one[1])):
+            for day, _ in (run[0], run[-1]):
+                ends.setdefault(day, {})[name] = faults[day][name]
+    return ends
 
 
 def _fault(state: ClockDay, rule: str, outcome: str) -> Fault | None:

@@ -63,16 +63,19 @@ class Sources:
         self.series: list[Line] = source.series_lines(connection, recipes)
         self.combined: list[Line] = source.combined_lines(connection, recipes)
         self._whole: dict[tuple[int, str], Curve] = {}
-        self.seismic = SeismicSources(connection, settings, date.min if as_first_published else since)
+        self._since = date.min if as_first_published else since
+        self.seismic = SeismicSources(connection, settings, self._since)
         self._prepared = prepared or {}
         self._kept, self.memo = members or Members(), Memo()
 
-    def continued(self, connection: Connection) -> "Sources":
-        """On another connection: with all that has been read, unless dv/v has changed since."""
+    def is_current(self, connection: Connection) -> bool:
+        """Whether dv/v is still as it was when these began to read it."""
         fresh = Sources(connection, self._settings)
-        if (fresh.series, fresh.combined) != (self.series, self.combined):
-            return fresh
-        self._connection, self.seismic = connection, fresh.seismic
+        return (fresh.series, fresh.combined) == (self.series, self.combined)
+
+    def continued(self, connection: Connection) -> "Sources":
+        """On another connection, with all that has been read."""
+        self._connection, self.seismic = connection, SeismicSources(connection, self._settings, self._since)
         return self
 
     def curves(self, rule: Rule, last: date = date.max) -> Iterator[Curve]:
