@@ -48,7 +48,7 @@ def test_a_failing_rule_costs_only_itself_and_judges_its_days_once_mended(tmp_pa
 @pytest.mark.parametrize(
     ("module", "name", "more"),
     [
-        (engine, "judge_faults", ["TECHNICAL"]),
+        (engine, "judge_instruments", ["TECHNICAL"]),
         (engine, "note_standing", ["TECHNICAL"]),
         (publish, "judge_sight", ["TECHNICAL"]),
         (engine, "gather", []),

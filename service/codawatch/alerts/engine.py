@@ -4,14 +4,13 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
 
 from sqlalchemy import Connection
 
 from codawatch.alerts.diagnosis.causes import diagnose, diagnose_earthquake, diagnose_seismicity
 from codawatch.alerts.diagnosis.evidence import gather, gather_network
 from codawatch.alerts.health.guard import contained, reported
-from codawatch.alerts.health.instruments import instrument_faults, judge_faults
+from codawatch.alerts.health.instruments import instrument_faults, judge_instruments
 from codawatch.alerts.health.technical import FAILING_RULE, IMPLAUSIBLE_RSAM, TRIGGER_STORM, reconcile_all
 from codawatch.alerts.ownership import curves_key, is_trial, note_moved_threshold, take_over
 from codawatch.alerts.recording import Recorder
@@ -85,7 +84,7 @@ def rehearse(
     rehearse_rules(connection, settings, sources, rules, days, live, locate)
     if days:
         with contained(connection, _CLOCK_ALERTS):
-            sources.memo((_CLOCK_ALERTS, min(days)), partial(instrument_faults, connection, settings, min(days)))
+            instrument_faults(connection, settings, min(days), sources.memo)
     return sources
 
 
@@ -125,9 +124,7 @@ def judge_days(
     judge_rules(connection, settings, sources, rules, days, live, locate)
     if days:
         with reported(connection, _CLOCK_ALERTS, live):
-            read = partial(instrument_faults, connection, settings, min(days))
-            for name, faults in sources.memo((_CLOCK_ALERTS, min(days)), read).items():
-                judge_faults(connection, name, faults, live)
+            judge_instruments(connection, settings, min(days), live, sources.memo)
     known = {*(name for rule in settings.rules for name in (rule.name, _standing_of(rule))), *_CHECKS}
     reconcile_all(connection, FAILING_RULE, {}, known.__contains__)
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from codawatch.alerts.diagnosis.causes import diagnose
 from codawatch.alerts.diagnosis.evidence import Evidence
 from codawatch.alerts.health.technical import CLOCK_ERROR, REVERSED_SENSOR, Fault, reconcile
+from codawatch.alerts.rules.curves import Memo
 from codawatch.alerts.rules.rsam import Reports
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
@@ -19,8 +20,19 @@ from codawatch.store.correlation.clocks import ClockDay
 _Faults = dict[date, dict[str, Fault | None]]
 
 
-def instrument_faults(connection: Connection, settings: Settings, first: date) -> dict[str, _Faults]:
-    """By rule, what `judge_faults` is to store. This only reads."""
+def judge_instruments(
+    connection: Connection, settings: Settings, first: date, live: bool, memo: Memo | None = None
+) -> None:
+    for rule, faults in instrument_faults(connection, settings, first, memo or Memo()).items():
+        judge_faults(connection, rule, faults, live)
+
+
+def instrument_faults(connection: Connection, settings: Settings, first: date, memo: Memo) -> dict[str, _Faults]:
+    """By rule. This only reads, so `memo` can be filled before the write lock is taken."""
+    return memo(("instruments", first), lambda: _read_faults(connection, settings, first))
+
+
+def _read_faults(connection: Connection, settings: Settings, first: date) -> dict[str, _Faults]:
     rows = clocks.read_clocks(connection, recipes_of(settings).hourly.key, first)
     outcome = "dv/v is corrected for it" if settings.dvv.correct_clocks else "dv/v is not corrected for it"
     days = {day: list(states) for day, states in groupby(rows, key=lambda row: row.day)}
