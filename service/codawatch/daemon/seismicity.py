@@ -91,7 +91,8 @@ class Seismicity:
             self._mark(update_families(self._database, self._settings, self._giving_way, _HOURS_AT_ONCE))
 
     def _locate(self) -> None:
-        self._mark_classes(self._locator.run_once(self._give_way))  # a location may change a class
+        self._give_way()
+        self._mark_classes(self._locator.run_once(self._giving_way))  # a location may change a class
 
     def _summarise(self) -> None:
         """A few steps at a time, so that the daemon can stop."""

@@ -62,7 +62,6 @@ class Locator:
         self._terms: dict[str, Terms] = {}
         self._changed: set[date] = set()
         self._lacks_responses = False
-        self._give_way: Callable[[], None] = lambda: None
 
     def use_metadata(self, metadata: Metadata) -> None:
         self._metadata = metadata
@@ -84,13 +83,11 @@ class Locator:
             self._setup = stamp, setup
         return self._setup[1]
 
-    def run_once(self, give_way: Callable[[], None] = lambda: None) -> set[date]:
+    def run_once(self, track: Tracker = untracked) -> set[date]:
         """For the daemon: some seconds on the newest hours, so that no backlog delays them, and some on the oldest.
 
-        `give_way` is called before each earthquake. Returns the days that have changed, as `run_all` does.
+        `track` is given each hour's earthquakes. Returns the days that have changed, as `run_all` does.
         """
-        self._give_way = give_way
-        give_way()
         if setup := self.prepare():
             for newest_first in (True, False):
                 with self._database.read() as connection:
@@ -98,7 +95,7 @@ class Locator:
                 deadline_s = time.monotonic() + _TURN_S
                 for hour, mark in hours.items():
                     if time.monotonic() < deadline_s:
-                        self._do_hour(setup, hour, mark, None, deadline_s)
+                        self._do_hour(setup, hour, mark, None, deadline_s, track)
         return self._take_changed()
 
     def run_all(self, track: Tracker = untracked) -> set[date]:
@@ -133,9 +130,11 @@ class Locator:
         with self._database.read() as connection:
             hours = due.hours(connection, span)
         for hour, mark in hours.items():
-            self._do_hour(setup, hour, mark, fetched, float("inf"))
+            self._do_hour(setup, hour, mark, fetched, float("inf"), untracked)
 
-    def _do_hour(self, setup: Setup, hour: int, mark: int, fetched: Fetched | None, deadline_s: float) -> None:
+    def _do_hour(
+        self, setup: Setup, hour: int, mark: int, fetched: Fetched | None, deadline_s: float, track: Tracker
+    ) -> None:
         with self._database.read() as connection:
             terms = self._terms_of(connection, hour) if setup.options.station_terms else {}
             plan = plan_hour(connection, self._recipes, hour, digest([setup.key, sorted(terms.items())]))
@@ -145,8 +144,7 @@ class Locator:
                 _mark_taught(connection, hour)
         recordings = Recordings(partial(self._pieces, setup.metadata, fetched, plan.done), setup.metadata)
         last_hour = max((span.hour for spans in (fetched or {}).values() for span in spans), default=float("inf"))
-        for task in plan.tasks:
-            self._give_way()
+        for task in track(plan.tasks, "Locating"):
             # Records that go on into a day that is not fetched yet are read again once it is.
             is_cut = task.stretch.hours[-1] > last_hour
             self._do_event(setup, replace(task, fingerprint="") if is_cut else task, recordings, terms)

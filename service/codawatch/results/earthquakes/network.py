@@ -51,29 +51,31 @@ class NetworkEventDetails(NetworkEventRow):
     location_problem: str | None = Field(description="Why there is none")
 
 
-class NetworkDayRow(BaseModel):
+class _ClassCounts(BaseModel):
+    earthquakes: int
+    vt: int
+    distal_vt: int
+    lp: int
+    hybrid: int
+    tornillo: int
+    regional: int
+    unclear: int
+
+
+class _Day(BaseModel):
     date: dt.date
     hours: float = Field(description="Searched at enough stations; the hour under way is not yet among them")
-    earthquakes: int
-    vt: int
-    distal_vt: int
-    lp: int
-    hybrid: int
-    tornillo: int
-    regional: int
-    unclear: int
 
 
-class NetworkHourRow(BaseModel):
+class _Hour(BaseModel):
     time: dt.datetime = Field(description="The hour's start")
-    earthquakes: int
-    vt: int
-    distal_vt: int
-    lp: int
-    hybrid: int
-    tornillo: int
-    regional: int
-    unclear: int
+
+
+# The fields of the last base come first.
+class NetworkDayRow(_ClassCounts, _Day): ...
+
+
+class NetworkHourRow(_ClassCounts, _Hour): ...
 
 
 def network_event_rows(
