@@ -180,13 +180,18 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_combined_anew(
             real = pipeline.publish
             noting.setattr(pipeline, "publish", lambda *given: note.events.append(published(real(*given))))
             site.receive(hour(NOW))
-        return [row | {"first_published_at": ""} for row in codawatch("export", "dvv", "--config", site.config).rows]
+        with site.database.read() as connection:
+            whole = lines.combined_lines(connection, recipes_of(site.settings))
+            offsets = [values.offsets_before(connection, line.id, day(n)) for line in whole for n in range(PAST + 1)]
+        rows = codawatch("export", "dvv", "--config", site.config).rows
+        return [row | {"first_published_at": ""} for row in rows], offsets
 
     with_history(settings_file(tmp_path / "at once"), CHANGES[:PAST], stations=PAIR)
     shutil.copytree(tmp_path / "at once", tmp_path / "later")
     at_once = run("at once")
     note.events.clear()
     monkeypatch.setattr(rebuild, "STAND_IN_DAYS", 5)
+    monkeypatch.setattr(network, "_OFFSETS_A_STEP", 7)
     assert run("later") == at_once
     assert note.events == [0, (1, 6, {"1-3": str(day(PAST - 5))}), (1, PAST + 1, {})]
 

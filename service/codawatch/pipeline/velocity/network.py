@@ -33,10 +33,12 @@ from codawatch.store.velocity.values import Value
 
 _DOUBTS = ("seen", "unmeasured", "fresh", "shared")
 _DAYS_A_STEP = 128
+_OFFSETS_A_STEP = 40_000  # one for each member and day
 _RUN_UP_DAYS = 64
 _ROUNDS = 3
 
 _Offsets = dict[str, float]
+_Day = tuple[Value, _Offsets | None]
 
 
 def update_network(database: Database, settings: Settings, give_way: Callable[[], None] = lambda: None) -> None:
@@ -77,24 +79,27 @@ class _Sweep:
 
     def run(self, give_way: Callable[[], None]) -> bool:
         """Whether it may have overwritten what another process had finished, and so must run again."""
+        size = min(max(_OFFSETS_A_STEP // max(len(self._members), 1), 1), _DAYS_A_STEP)
         days, joint = self._days(), Joint([], self._line.misfit_percent)
         if self._is_joint:
-            every = list(days)
-            joint, offsets = self._inverted([value for value, _ in every]), {value.day: own for value, own in every}
+            means, offsets = list[Value](), dict[date, _Offsets]()
+            for step, following in _steps(days, size):
+                means += [value for value, _ in step]
+                offsets = {value.day: own for value, own in step if own is not None}
+                if following:  # those of years would not fit in memory
+                    self._store([], offsets, joint, self._first)
+            joint = self._inverted(means)
             days = ((value, offsets.get(value.day)) for value in joint.values)
             self._first = min([self._first, *(value.day for value in joint.values[:1])])
-        step = list(islice(days, _DAYS_A_STEP))
-        while following := list(islice(days, _DAYS_A_STEP)):
-            self._store(step, joint, following[0][0].day)
-            step, joint = following, replace(joint, blocks=None)
-            if not self._is_joint:  # which would have to invert again
+        for step, following in _steps(days, size):
+            offsets = {value.day: own for value, own in step if own is not None}
+            self._store([value for value, _ in step], offsets, joint, following)
+            joint = replace(joint, blocks=None)
+            if not following if self._is_joint else following:  # before its end, a joint one would invert again
                 give_way()
-        self._store(step, joint, None)
-        if self._is_joint:
-            give_way()
         return self._was_overtaken
 
-    def _days(self) -> Iterator[tuple[Value, _Offsets | None]]:
+    def _days(self) -> Iterator[_Day]:
         ids, by_median = [member.id for member in self._members], self._settings.dvv.network == "median"
         carried = _Carried.of(values.offsets_before(self._connection, self._line.id, self._first), ids)
         run_up = self._run_up(ids) if self._begins and np.isnan(carried.offsets).all() else ()
@@ -117,9 +122,9 @@ class _Sweep:
         measured = [part for member in self._members for part in parts.get(member.id, [member])]
         return joint_curve(self._connection, self._settings, self._line, measured, combined)
 
-    def _store(self, step: list[tuple[Value, _Offsets | None]], joint: Joint, following: date | None) -> None:
+    def _store(self, days: list[Value], offsets: dict[date, _Offsets], joint: Joint, following: date | None) -> None:
         line, settings = self._line, self._settings
-        found = with_scatter(self._connection, line.id, [value for value, _ in step], settings.dvv.stack_days)
+        found = with_scatter(self._connection, line.id, days, settings.dvv.stack_days)
         with self._database.write() as connection:
             current, due_from = lines.reread(connection, [line.id])[line.id], following
             self._is_disturbed |= current != line
@@ -129,7 +134,7 @@ class _Sweep:
             else:
                 self._first = following or self._first
             values.save_values(connection, line.id, found)
-            values.save_offsets(connection, line.id, {value.day: own for value, own in step if own is not None})
+            values.save_offsets(connection, line.id, offsets)
             if joint.blocks:
                 settled.replace_blocks(connection, line.id, joint.blocks)
             if closed := [value.day for value in found if not value.provisional]:
@@ -140,6 +145,15 @@ class _Sweep:
             changes: dict[str, Any] = {"due_from": due_from, "misfit_percent": joint.misfit_percent, "problem": problem}
             self._line = replace(current, revision=current.revision + 1, **changes)
             lines.update_line(connection, line, revision=self._line.revision, **changes)
+
+
+def _steps(days: Iterator[_Day], size: int) -> Iterator[tuple[list[_Day], date | None]]:
+    """Each with the day that follows it. The last has none, and comes even if it is empty."""
+    step = list(islice(days, size))
+    while following := list(islice(days, size)):
+        yield step, following[0][0].day
+        step = following
+    yield step, None
 
 
 @dataclass(frozen=True)
