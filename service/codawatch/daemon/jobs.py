@@ -6,9 +6,12 @@ import time
 from collections.abc import Callable
 
 from codawatch import times
+from codawatch.daemon import memory
 from codawatch.errors import CodawatchError
 
 log = logging.getLogger(__name__)
+
+_LONG_RUN_S = 5
 
 
 class Job:
@@ -46,6 +49,8 @@ class Job:
                 log.info("the %s job works again", self.name)
             self.error = self.failure = None
         finally:
+            if time.monotonic() - self._started_s > _LONG_RUN_S:
+                memory.give_back()
             self.runs, self.total_s = self.runs + 1, self.total_s + time.monotonic() - self._started_s
             self.running = False
 

@@ -15,6 +15,7 @@ from codawatch.alerts.delivery.destinations import check_destinations
 from codawatch.alerts.delivery.sender import Sender
 from codawatch.config import Settings
 from codawatch.config.recipes import results_key
+from codawatch.daemon import memory
 from codawatch.daemon.aside import Aside
 from codawatch.daemon.inputs import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
@@ -88,6 +89,7 @@ class Daemon:
         settings = self._settings
         # With the default 5 ms, an answer waits that long for the hourly job at each turn of the event loop.
         sys.setswitchinterval(0.0005)
+        memory.share_between_threads()
         check_destinations(settings)
         settings.buffer_dir.mkdir(parents=True, exist_ok=True)
         parts.enter_context(sole_use(settings.buffer_dir / ".lock", f"the buffer {settings.buffer_dir}"))
