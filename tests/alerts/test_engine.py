@@ -11,11 +11,13 @@ from codawatch.alerts.rules.sources import Sources
 from codawatch.config import load_settings
 from codawatch.config.recipes import recipes_of
 from codawatch.pipeline import publish
+from codawatch.results.status import Status
 from codawatch.store.alerts.episodes import RESOLVED, Episode, find_episodes, save_episode
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 from codawatch.store.velocity import lines
 from codawatch.store.velocity.values import Value, save_values
+from codawatch.web import metrics
 
 from tests.support.observatory import Observatory
 from tests.support.processes import codawatch
@@ -209,6 +211,8 @@ def test_a_short_stack_is_no_loss_of_coherence(tmp_path, cc, judged):
     assert [curve.points[-1].value for curve in curves] == pytest.approx([judged] * len(curves), abs=0.005)
     band = status(config)["bands"][0]
     assert (band["decorrelation"], band["whole_day_decorrelation"]) == pytest.approx((1 - cc, judged), abs=0.005)
+    (gauge,) = (one for one in metrics._of_store(Status(**status(config))) if one.name.endswith("h_decorrelation"))
+    assert gauge.samples[0].value == band["whole_day_decorrelation"]
 
 
 @pytest.mark.parametrize(

@@ -245,6 +245,7 @@ def test_a_stand_in_whose_coda_has_changed_since_the_baseline_keeps_the_zero(tmp
         with site.database.read() as connection:
             found = find_episodes(connection)
             seen.append([(one.rule, one.state, round(one.worst()[1]["value"], 1)) for one in found])
+        assert status(site)["bands"][0]["dvv_percent"] == pytest.approx(now, abs=0.06)
 
     monkeypatch.setattr(pipeline, "publish", published)
     site.receive(records(volcano(changes, PAIR, noise=0.3), [NOW]))

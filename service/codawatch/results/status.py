@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from codawatch import times
 from codawatch.alerts.health.technical import BLIND_RULE, FAILING_RULE
-from codawatch.alerts.rules.sources import decorrelations
+from codawatch.alerts.rules.sources import Sources, decorrelations
 from codawatch.alerts.rules.standing import RuleStanding, read_standing
 from codawatch.config import Settings
 from codawatch.config.alerting import BASELINE_DECORRELATION
@@ -55,7 +55,9 @@ class BandStatus(BaseModel):
     dvv_below: float | None = Field(None, description="The nearest threshold on a drop")
     dvv_above: float | None = None
     decorrelation_above: float | None = None
-    problem: str | None = Field(None, description="Why there is no value, or only one of earlier defaults")
+    problem: str | None = Field(
+        None, description="Why there is no value, or only one of earlier defaults or on another zero"
+    )
 
 
 class ChannelStatus(BaseModel):
@@ -228,7 +230,20 @@ def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]
             for one in (one for one in last_24h if one.line_id == network[band].id):
                 more |= {"last_24h_dvv_percent": one.dvv_percent, "last_24h_error_percent": one.error_percent}
             found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, rules, band)))
+    if adrift := [one for one in found if one.band in serving.first_days and one.offset_error_percent]:
+        sources = Sources(connection, settings)
+        for one in (one for one in adrift if network[one.band] in sources.combined):
+            _put_on_the_judged_zero(one, sources.shift(network[one.band]))
     return found
+
+
+def _put_on_the_judged_zero(band: BandStatus, shift: float | None) -> None:
+    """A stand-in's own zero may be far off, and its thresholds do not go by it."""
+    zero = "an unknown zero" if shift is None else "the zero of the earlier settings"
+    band.problem = f"on {zero} until the past is measured anew"
+    for name in ("dvv_percent", "last_24h_dvv_percent"):
+        if shift and (value := getattr(band, name)) is not None:
+            setattr(band, name, round(value + shift, 6))
 
 
 def _as_a_whole_day(connection: Connection, line_id: int, day: dt.date) -> dict[str, float]:

@@ -63,8 +63,11 @@ def _of_store(status: Status) -> Iterator[Metric]:
     if status.last_hour:
         yield _gauge("last_hour_timestamp_seconds", "Start of the newest correlated hour", status.last_hour.timestamp())
     yield _each("dvv_percent", "The network's newest dv/v", "band", {b.band: b.dvv_percent for b in status.bands})
-    yield _each("decorrelation", "The network's newest 1 - CC", "band", {b.band: b.decorrelation for b in status.bands})
-    if lasting := {b.band: b.baseline_decorrelation for b in status.bands if b.baseline_decorrelation is not None}:
+    # As rules judge them. Those of an unfinished day's short stack would be high every morning.
+    recent = {b.band: b.whole_day_decorrelation or b.decorrelation for b in status.bands}
+    yield _each("decorrelation", "The network's newest 1 - CC", "band", recent)
+    lasting = {b.band: b.whole_day_baseline_decorrelation or b.baseline_decorrelation for b in status.bands}
+    if any(one is not None for one in lasting.values()):
         yield _each("baseline_decorrelation", "The network's newest 1 - CC against the baseline", "band", lasting)
     levels = [alert.level for alert in status.alerts + status.technical_alerts]
     yield _each(

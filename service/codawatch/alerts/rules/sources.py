@@ -96,7 +96,7 @@ class Sources:
             else [line for line in self.combined + self.series if line.name == rule.series]
         )
         for line in (line for line in named if rule.band in (None, line.band)):
-            shift = self.memo(("zero", line.id), partial(self._shift, line)) if rule.quantity == "dvv" else 0
+            shift = self.memo(("zero", line.id), partial(self.shift, line)) if rule.quantity == "dvv" else 0
             if shift is None and rule.metric in ("dvv", "dvv_24h"):  # a fixed threshold means nothing without a zero
                 yield self.curve(line, "dvv", date.max)
             elif rule.metric == "dvv_24h":
@@ -111,7 +111,7 @@ class Sources:
     def curve(self, line: Line, quantity: str, first: date = date.min, last: date = date.max) -> Curve:
         return self._read(line, quantity, max(first, self._first_days.get(line.band, first)), last)
 
-    def _shift(self, line: Line) -> float | None:
+    def shift(self, line: Line) -> float | None:
         """What gives a stand-in its zero, if its days no longer resemble the baseline. None if nothing does."""
         first = self._first_days.get(line.band)
         if not first or not any(

@@ -37,6 +37,7 @@ function bandCard(band, chosen) {
     band.depth_km && h("p.small.muted", {}, depth(band)),
     h("p.figure", {}, known ? `${signed(band.dvv_percent)} % ` : "–", known && h("small", {}, band.error_percent == null ? "the baseline" : `± ${fixed(band.error_percent, 3)}`)),
     known ? limit("dv/v", band.dvv_below, band.dvv_percent < band.dvv_below, " %") : h("p.small.muted", {}, band.problem),
+    known && band.problem && h("p.small.muted", {}, band.problem),
     band.last_24h_dvv_percent != null && h("p.small", {}, `Last 24 h ${signed(band.last_24h_dvv_percent)} %`),
     band.decorrelation != null && limit(`Decorrelation ${fixed(judged)},`, band.decorrelation_above, judged > band.decorrelation_above),
     band.baseline_decorrelation != null && h("p.small", {}, `Decorrelation from the baseline ${fixed(lasting)}`),

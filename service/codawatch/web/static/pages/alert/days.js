@@ -18,7 +18,9 @@ const named = (panels, ...names) => panels.filter((panel) => panel && names.incl
 const ifAny = (path, query) => get(path, query).catch((error) => (error.status === 404 ? [] : Promise.reject(error)));
 
 async function velocityPanels({ alert }, within) {
-  const rows = await get("dvv", { ...within, series: "network", max_points: POINTS, columns: "date,band,dvv_percent,decorrelation,baseline_decorrelation" });
+  const measured = await get("dvv", { ...within, series: "network", max_points: POINTS, columns: "date,band,dvv_percent,decorrelation,baseline_decorrelation,provisional" });
+  // An unfinished day's decorrelation is high only because its stack is short.
+  const rows = measured.map((row) => (row.provisional ? { ...row, decorrelation: null, baseline_decorrelation: null } : row));
   const traces = (key, showlegend) => [...Map.groupBy(atNoon(rows), (row) => row.band)].map(([band, own], index) => line(own, key, `${hertz(band)}`, COLOURS[index % 4], { legendgroup: band, showlegend }));
   const lost = alert.metric.startsWith("baseline") ? "baseline_decorrelation" : "decorrelation";
   return [{ title: "dv/v (%)", weight: 1.3, traces: traces("dvv_percent", true) }, { title: "Decorrelation", weight: 1, axis: { rangemode: "tozero" }, traces: traces(lost, false) }];
