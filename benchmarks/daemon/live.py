@@ -3,7 +3,8 @@
 An hour is not waited out. Ingest and polling are timed for a minute in real time. The jobs of the hour that closes a
 day are timed whole, until its maps and its search for earthquakes are done, with 20 clients asking for the status in
 the first half minute. So are those of the next day's seventh hour, without the clients. The average is the first, plus
-the jobs of a day spread over it. An argument gives another number of stations.
+the jobs of a day spread over it. A year is stored, copied as in `years`. Arguments give other numbers of stations and
+of days.
 """
 
 import http.client
@@ -26,13 +27,12 @@ from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
 
 from benchmarks.daemon import past
-from benchmarks.daemon.years import store
+from benchmarks.daemon.years import YEARS, store
 from benchmarks.measure import table
 from tests.support.postgres import Postgres
 from tests.support.processes import Process, free_port, get_json
 from tests.support.sites import DAY, HOUR
 
-HISTORY_DAYS = 4
 CLOSING, ORDINARY = 23, 30  # hours from DAY's start
 STEADY_S = 60
 CLIENTS, CLIENTS_S = 20, 30
@@ -64,7 +64,7 @@ def ask_until(done, port, waits):
         time.sleep(0.05)
 
 
-def main(stations=50):
+def main(stations=50, days=YEARS[1]):
     feed, port, waits, done = Feed(), free_port(), [], threading.Event()
 
     def send(first_s, last_s):
@@ -113,7 +113,7 @@ def main(stations=50):
         daemon.wait_for(is_at_rest, 1800)
 
     with tempfile.TemporaryDirectory() as name, Postgres() as postgres, ReplayServer(feed) as server:
-        store(Path(name), postgres.new_database(), stations, HISTORY_DAYS, CLOSING, "--server", server.address)
+        store(Path(name), postgres.new_database(), stations, days, CLOSING, "--server", server.address)
         config = Path(name) / "codawatch.toml"
         config.write_text(config.read_text().replace("port = 8000", f"port = {port}"))
         settings = load_settings(config)
@@ -146,7 +146,7 @@ def main(stations=50):
         [who, 100 * steady[n], job[n], closing[n], 100 * average[n]] for n, who in enumerate(("Daemon", "PostgreSQL"))
     ]
     header = ["", "Between hours, % of a core", "An hour's jobs, CPU s", "A day's last", "Average, % of a core"]
-    table(f"{3 * stations} simulated channels", header, rows)
+    table(f"{3 * stations} simulated channels, {days} days stored", header, rows)
     print(f"\nPeak {peak / 1024:.0f} MiB. Alerts judged {published_s:.0f} s after the hour's end.")
     middle, worst = 1000 * np.percentile(waits, [50, 99])
     print(f"Status under {CLIENTS} clients: median {middle:.0f} ms, 99th percentile {worst:.0f} ms of {len(waits)}.")
