@@ -10,7 +10,7 @@ from codawatch.errors import StoreError
 from codawatch.identity import Series
 from codawatch.store import runtime, schema
 from codawatch.store.correlation import correlations, progress
-from codawatch.store.correlation.correlations import DayStack
+from codawatch.store.correlation.correlations import DayStack, HourBlock
 from codawatch.store.correlation.series import series_ids
 from codawatch.store.database import Database
 from codawatch.store.migrate import HEAD, alembic_config
@@ -55,3 +55,24 @@ def test_an_unreachable_server_is_named_without_its_password():
     with pytest.raises(StoreError, match=f"127.0.0.1:{port}/volcano") as caught:
         Database.open(f"postgresql://user:hunter2@127.0.0.1:{port}/volcano")
     assert "hunter2" not in str(caught.value)
+
+
+def test_a_connection_that_has_carried_a_large_hour_is_not_kept(postgres, monkeypatch):
+    monkeypatch.setattr(correlations, "_SWOLLEN_BYTES", 100)
+
+    def backend(connection):
+        return connection.exec_driver_sql("SELECT pg_backend_pid()").scalar()
+
+    with Database.open(postgres.new_database()) as database:
+        seen = []
+        for hour, lags in enumerate((10, 10, 100, 100)):
+            with database.write() as connection:
+                block = HourBlock(np.array([1]), np.ones(1), np.ones((1, lags)))
+                for band in ("a", "b"):
+                    correlations.save_hour(connection, "recipe", hour, band, block)
+                seen.append(backend(connection))
+        for _ in range(2):
+            with database.read() as connection:
+                assert len(list(correlations.hour_blocks(connection, "recipe", range(4), "b"))) == 4
+                seen.append(backend(connection))
+    assert seen[0] == seen[1] == seen[2] and len(set(seen)) == 4

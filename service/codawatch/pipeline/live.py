@@ -234,19 +234,7 @@ class LivePipeline:
         for task in self._until_stopped(tasks):
             if not is_urgent and task is not tasks[0]:
                 self._give_way_to_a_new_hour()
-            result = correlate_hour(replace(task, events=None))
-            with self._database.write() as connection:
-                result.skips += self._searches.gone(connection, task)
-                save_hour(connection, self._settings, result, steps)
-                if task.events:
-                    progress.mark_search_due(connection, self._search, task.hour)
-            if task.hour > self._newest:
-                self._searches.put_first(task.hour)
-            elif steps is progress.REDO:
-                self._redone.add(task.hour)
-            count = sum(len(band.series) for band in result.bands)
-            self._correlated |= count > 0
-            log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
+            self._correlate_one(task, steps)
         with self._database.write() as connection:
             # A backfill may have done these hours first; they still arrived live.
             progress.mark_day_due(connection, self._recipe, day, progress.LIVE.alert)
@@ -254,6 +242,22 @@ class LivePipeline:
         self._readiness.forget(hours)
         self._outdated -= set(hours)
         self._newest = max(self._newest, hours[-1])
+
+    def _correlate_one(self, task: HourTask, steps: progress.Steps) -> None:
+        """Its correlations are freed before the next hour's are made."""
+        result = correlate_hour(replace(task, events=None))
+        with self._database.write() as connection:
+            result.skips += self._searches.gone(connection, task)
+            save_hour(connection, self._settings, result, steps)
+            if task.events:
+                progress.mark_search_due(connection, self._search, task.hour)
+        if task.hour > self._newest:
+            self._searches.put_first(task.hour)
+        elif steps is progress.REDO:
+            self._redone.add(task.hour)
+        count = sum(len(band.series) for band in result.bands)
+        self._correlated |= count > 0
+        log.info("%s: %d series, %d skips", times.iso(times.hour_start(task.hour)), count, len(result.skips))
 
     def _publish(self) -> None:
         record_stations(self._database, self._settings, self._planner.metadata)

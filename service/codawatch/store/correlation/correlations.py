@@ -17,6 +17,7 @@ from codawatch.store.correlation.tables import daily_correlations as daily
 from codawatch.store.correlation.tables import hourly_correlations as hourly
 from codawatch.store.correlation.tables import series
 
+_SWOLLEN_BYTES = 8 << 20
 STAGED = 0  # in place of a revision
 _IDS_AT_ONCE = 2000
 
@@ -90,6 +91,7 @@ def save_hour(connection: sa.Connection, recipe: str, hour: int, band: str, bloc
         "amplitudes": _bytes(block.amplitudes),
     }
     upsert(connection, hourly, [row | {"recipe": recipe, "hour": hour, "band": band}])
+    _retire_if_swollen(connection, block.amplitudes.nbytes)
 
 
 def hour_blocks(connection: sa.Connection, recipe: str, span: range, band: str) -> Iterator[tuple[int, HourBlock]]:
@@ -100,6 +102,13 @@ def hour_blocks(connection: sa.Connection, recipe: str, span: range, band: str) 
         for row in connection.execute(sa.select(hourly).where(*which, hourly.c.hour == hour)).all():
             ids = np.frombuffer(row.series_ids, "<i4")
             yield hour, HourBlock(ids, _floats(row.weights), _floats(row.amplitudes).reshape(len(ids), -1))
+            _retire_if_swollen(connection, len(row.amplitudes))
+
+
+def _retire_if_swollen(connection: sa.Connection, size_bytes: int) -> None:
+    """libpq's buffers never shrink, so each pooled connection would keep the room for the largest hour that it saw."""
+    if size_bytes > _SWOLLEN_BYTES and connection.dialect.name != "sqlite":
+        connection.detach()  # it serves on, and is closed in place of going back to the pool
 
 
 def hours_kept(connection: sa.Connection, recipe: str, span: range) -> set[int]:
