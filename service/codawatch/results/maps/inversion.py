@@ -35,7 +35,7 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """`windows` holds every window that may occur, as its series and its lapse time."""
+    """`windows` holds every window that may occur, as its series and its lapse time, series by series."""
 
     settings: Settings
     layout: Layout
@@ -53,7 +53,8 @@ class Inversion:
         inverter = Inverter(grid, observed.designs[0], strength, options.correlation_length_km)
         usual = inverter.solve(np.arange(len(errors)), observed.values, errors)
         values = posterior.mean if quantity == "dvv" else np.maximum(posterior.mean, 0)
-        spread = np.sqrt(np.mean((posterior.draws - posterior.mean) ** 2, axis=0))
+        apart = posterior.draws - posterior.mean.astype(np.float32)
+        spread = np.sqrt(np.einsum("ij,ij->j", apart, apart) / len(apart), dtype=float)
         error = np.hypot(spread, _HEIGHT_ERROR * (values - np.median(values)))
         return Image(values, error, usual.restitution, spread), posterior
 
@@ -68,21 +69,27 @@ class Inversion:
             np.concatenate([one.errors * np.sqrt(shared[one.member.path]) for one in measured]),
         )
         values = summary @ np.concatenate([one.values for one in measured])
+        weights, totals = np.zeros((len(summary), len(self.windows)), np.float32), self._totals
+        weights[:, rows] = summary
         if quantity == "scattering":
-            summary *= self.settings.maps.speed_km_s / 2 * self._kernels[0].sum(axis=1)[rows]
-        usual, strong = (summary / kernels.sum(axis=1) @ kernels.astype(float) for kernels in self._kernels[:, rows])
-        starts = np.cumsum([0, *(len(one.rows) for one in measured[:-1])])
-        rays = self._rays[[one.rows[0] for one in measured]]
-        direct = np.add.reduceat(summary, starts, axis=1) @ rays
+            weights *= self.settings.maps.speed_km_s / 2 * totals[0]
+        usual, strong = weights / totals[:, None] @ self._kernels
+        starts, rays = self._rays
+        direct = np.add.reduceat(weights, starts, axis=1) @ rays
         designs = [usual, (usual + strong) / 2, strong, (usual + direct) / 2, direct]
         return Observed(values, errors, designs, np.where(is_mean, 1, _TREND_ERROR_SHARE))
 
     @cached_property
-    def _rays(self) -> Floats:
-        """For each window."""
-        by_series = {member.stored.id: member.ends for member, _ in self.windows}
-        shares = {key: ray_shares(self.layout.grid, *ends) for key, ends in by_series.items()}
-        return np.array([shares[member.stored.id] for member, _ in self.windows], np.float32)
+    def _rays(self) -> tuple[Integers, Floats]:
+        """Each series' first window, and its ray."""
+        starts = np.flatnonzero(np.diff([member.stored.id for member, _ in self.windows], prepend=-1))
+        rays = [ray_shares(self.layout.grid, *self.windows[row][0].ends) for row in starts.tolist()]
+        return starts, np.array(rays, np.float32)
+
+    @cached_property
+    def _totals(self) -> Floats:
+        totals: Floats = self._kernels.sum(axis=2)
+        return totals
 
     @cached_property
     def _kernels(self) -> Floats:

@@ -5,7 +5,7 @@ change everywhere would be blamed on the cells alone.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy  # its submodules load on first use
@@ -13,7 +13,7 @@ import scipy  # its submodules load on first use
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.imaging.grid import Grid
 
-_ROWS_AT_ONCE = 32
+_ROWS_AT_ONCE = 8
 _NEWTON_STEPS = 30
 _LEVEL_DEVIATIONS = 10
 
@@ -69,24 +69,20 @@ class Inverter:
     @cached_property
     def _spectrum(self) -> Floats:
         """C_m acts on a regular grid as a convolution, so it is never built."""
-        north, east = (np.abs(scipy.fft.fftfreq(n, 1 / n)) * self.grid.cell_km for n in self._padded)
-        spectrum: Floats = scipy.fft.rfft2(np.exp(-np.hypot(north[:, None], east) / self.length_km)).real
+        north, east = (_hartley(count) for count in (self.grid.rows, self.grid.columns))
+        y, x = (np.abs(np.fft.fftfreq(len(one), 1 / len(one))) * self.grid.cell_km for one in (north, east))
+        spectrum: Floats = north @ np.exp(-np.hypot(y[:, None], x) / self.length_km) @ east
         return spectrum
-
-    @property
-    def _padded(self) -> tuple[int, int]:
-        return scipy.fft.next_fast_len(2 * self.grid.rows), scipy.fft.next_fast_len(2 * self.grid.columns, real=True)
 
     def _filtered(self, models: Floats, spectrum: Floats, scale: float) -> Floats:
         grid, result = self.grid, np.array(models, float)
+        north, east = _hartley(grid.rows)[: grid.rows], _hartley(grid.columns)[: grid.columns]
+        spectrum, north_t, east_t = spectrum / spectrum.size, north.T.copy(), east.T.copy()
         for first in range(0, len(models), _ROWS_AT_ONCE):
             part = result[first : first + _ROWS_AT_ONCE]
-            # Axis by axis, so that the rows that are mere padding are not transformed.
-            by_row = scipy.fft.rfft(part[:, :-1].reshape(-1, grid.rows, grid.columns), self._padded[1])
-            transformed = scipy.fft.fft(by_row, self._padded[0], axis=1)
+            transformed = north_t @ (part[:, :-1].reshape(-1, grid.rows, grid.columns) @ east)
             transformed *= spectrum
-            by_row = scipy.fft.ifft(transformed, axis=1, overwrite_x=True)[:, : grid.rows]
-            part[:, :-1] = scipy.fft.irfft(by_row, self._padded[1])[..., : grid.columns].reshape(len(part), -1)
+            part[:, :-1] = (north @ transformed @ east_t).reshape(len(part), -1)
         result *= scale
         return result
 
@@ -123,3 +119,11 @@ class Inverter:
                 break
         model: Floats = self._rooted(np.maximum(dual @ design, 0)[None])[0]
         return np.maximum(model, 0)
+
+
+@lru_cache(maxsize=4)
+def _hartley(count: int) -> Floats:
+    """The Hartley transform of twice as many samples. For a grid's short sides, this matrix is quicker than an FFT."""
+    angles = np.pi / count * np.outer(steps := np.arange(2 * count), steps)
+    matrix: Floats = np.cos(angles) + np.sin(angles)
+    return matrix
