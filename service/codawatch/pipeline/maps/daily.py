@@ -22,6 +22,8 @@ from codawatch.store.maps import daily
 from codawatch.store.maps.daily import StoredMap
 from codawatch.store.recipes import save_recipe
 
+_DAYS_AT_ONCE = 64
+
 
 def update_maps(
     database: Database, settings: Settings, track: Tracker = untracked, most_days: int | None = None
@@ -58,7 +60,10 @@ def _update_band(
         progress.mark_days_due(writer, recipe.key, changed, DUE)
         runtime.write_note(writer, f"map {recipe.key}", {"layout": layout.key, "revisions": revisions})
         due = [day for day in progress.days_due(writer, recipe.key, DUE)[::-1] if day >= since]
-    for day in track(due[:most_days], f"Maps at {band} Hz"):
+    periods = [(day, day) for day in due[:most_days]]
+    for number, day in enumerate(track(due[:most_days], f"Maps at {band} Hz")):
+        if number % _DAYS_AT_ONCE == 0:
+            mapper.prepare(periods[number : number + _DAYS_AT_ONCE])
         found = {quantity: _made(mapper, quantity, day) for quantity in UNITS}
         with database.write() as writer:
             for quantity, one in found.items():

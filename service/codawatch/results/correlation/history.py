@@ -110,6 +110,10 @@ class History:
         rows = corrected(rows, days, self._stored.series, self._stored.sampling_rate, self._faults)
         return clean(rows, np.asarray(positions)) if clean else rows
 
+    def forget(self) -> None:
+        """Let go of the samples that were read."""
+        self._kept.clear()
+
     def _amplitudes(self, days: list[date]) -> Floats:
         missing = [day for day in days if day not in self._kept]
         found = dict(zip(missing, correlations.day_amplitudes(self._connection, self._series_id, missing), strict=True))

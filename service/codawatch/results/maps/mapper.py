@@ -1,6 +1,7 @@
 """Make a band's maps for a day or a period."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -71,7 +72,7 @@ class Mapper:
             raise NoDataError("no series has both a day in the baseline and a coda that outlasts the direct wave")
         days = [s.history.entries[position].day for s in self.sources for position in s.baseline[[0, -1]]]
         self.baseline: Period = (min(days), max(days))
-        self._measured: tuple[Period, list[tuple[Source, Lapses]]] | None = None
+        self._measured: dict[Period, list[tuple[Source, Lapses]]] = {}
 
     def map(self, quantity: str, period: Period, method: str | None = None) -> GroundMap:
         """Scattering has only the one method."""
@@ -88,16 +89,27 @@ class Mapper:
 
     def measure(self, period: Period) -> list[tuple[Source, Lapses]]:
         """A period of one day is that day's moving stack."""
-        if self._measured is None or self._measured[0] != period:
-            found = []
-            for source, meter in zip(self.sources, self._meters, strict=True):
-                if len(positions := _spread(source.history.between(*period))):
-                    single = period[0] == period[1]
-                    stack = source.history.stacks(positions)[0] if single else source.history.mean(positions)
-                    hours = source.history.hours(positions[0]) if single else self._hours(source, positions).sum()
-                    found.append((source, meter.measure(stack, float(hours))))
-            self._measured = (period, found)
-        return self._measured[1]
+        if period not in self._measured:
+            self.prepare([period])
+        return self._measured[period]
+
+    def prepare(self, periods: Sequence[Period]) -> None:
+        """Measure these, and forget any others. It goes series by series, since a meter is large and slow to make."""
+        self._measured = {period: [] for period in periods}
+        for source in self.sources:
+            history, baseline = source.history, _spread(source.baseline)
+            if known := {period: at for period in periods if len(at := _spread(history.between(*period)))}:
+                coda = coda_of(self._settings, source.member.stored, source.member.coda_start_s)
+                meter = LapseMeter(history.daily(baseline), self._hours(source, baseline), coda, source.windows)
+                days = {period: at[0] for period, at in known.items() if period[0] == period[1]}
+                longer = {period: at for period, at in known.items() if period not in days}
+                stacks = [*(history.stacks(list(days.values())) if days else ()), *map(history.mean, longer.values())]
+                hours = [*map(history.hours, days.values()), *(self._hours(source, at).sum() for at in longer.values())]
+                for period, lapses in zip(
+                    [*days, *longer], meter.measure_all(np.array(stacks), np.array(hours)), strict=True
+                ):
+                    self._measured[period].append((source, lapses))
+                history.forget()
 
     def _windows(self, member: Member) -> list[tuple[float, float]]:
         try:
@@ -113,19 +125,6 @@ class Mapper:
     @staticmethod
     def _hours(source: Source, positions: Integers) -> Floats:
         return np.array([source.history.entries[position].hours for position in positions], float)
-
-    @cached_property
-    def _meters(self) -> list[LapseMeter]:
-        meters = []
-        for source in self.sources:
-            positions, coda = (
-                _spread(source.baseline),
-                coda_of(self._settings, source.member.stored, source.member.coda_start_s),
-            )
-            meters.append(
-                LapseMeter(source.history.daily(positions), self._hours(source, positions), coda, source.windows)
-            )
-        return meters
 
     @cached_property
     def _inversion(self) -> Inversion:
@@ -145,7 +144,7 @@ class Mapper:
                 overlap = max((ends - starts).sum() / (ends[-1] - starts[0]), 1)
                 used.append(Windows(source.member, source.first_row + good, values[good], spread[good] * overlap**0.5))
         self._require([one.member for one in used], len(measured), least)
-        if quantity == "scattering" and not all(meter.knows_noise for meter in self._meters):
+        if quantity == "scattering" and any(len(source.baseline) == 1 for source in self.sources):
             # One baseline day shows no noise; use the quietest paths.
             quiet = max(float(np.percentile(np.concatenate([one.values for one in used]), 10)), 0)
             used = [replace(one, values=one.values - quiet) for one in used]

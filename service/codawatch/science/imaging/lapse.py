@@ -43,8 +43,8 @@ class LapseMeter:
 
     def __init__(self, days: Floats, weights: Floats, coda: Coda, windows: list[tuple[float, float]]) -> None:
         self._coda, self._trials, self._weight = coda, trial_stretches(coda), float(weights.sum())
-        lags = np.abs(coda.lag_s.ravel())
-        self._masks = np.array([(lags >= start) & (lags <= end) for start, end in windows], np.float32).T
+        lags, (starts, ends) = np.abs(coda.lag_s.ravel()), np.array(windows).T
+        self._masks = ((lags >= starts[:, None]) & (lags <= ends[:, None])).astype(np.float32).T
         self._copies = stretched_copies(coda.continuous((weights @ days / self._weight)[None]), coda)
         self._norms = np.sqrt(self._copies**2 @ self._masks) + 1e-30
         self._freedom = 2 * (coda.band_hz[1] - coda.band_hz[0]) * coda.step_s * np.maximum(self._masks.sum(axis=0), 1)
@@ -55,9 +55,12 @@ class LapseMeter:
         """Whether the reference has the two days or more that it takes to measure their noise."""
         return self._noise is not None
 
+    def _windows(self, correlations: Floats) -> Floats:
+        return self._coda.cut(self._coda.band_passed(correlations)).reshape(len(correlations), -1)
+
     def _noise_ratio(self, days: Floats, weights: Floats) -> Floats:
         """Noise power over signal power in each window, for a stack of weight 1."""
-        rows = self._coda.window(days).reshape(len(days), -1)
+        rows = self._windows(days).astype(float)
         rows *= np.abs(days - days.mean(axis=1, keepdims=True)).max(axis=1, keepdims=True)  # undo the window's scaling
         mean = weights @ rows / self._weight
         noise = weights @ (rows - mean) ** 2 @ self._masks / (len(days) - 1)
@@ -72,25 +75,23 @@ class LapseMeter:
         power at weight 1 and W is the reference's weight. The error of dv/v is √((1 − CC²)/(N·CC·|CC″|)), for N
         independent samples. Both errors have a floor.
         """
-        current = self._coda.window(correlation[None]).ravel().astype(np.float32)
-        masked = current[:, None] * self._masks
-        by_trial = (self._copies @ masked / self._norms / (np.linalg.norm(masked, axis=0) + 1e-30)).T
+        return self.measure_all(correlation[None], np.array([weight]))[0]
+
+    def measure_all(self, correlations: Floats, weights: Floats) -> list[Lapses]:
+        """`measure` of each row."""
+        current, count = self._windows(correlations), len(correlations)
+        masked = (current[:, None] * self._masks.T).reshape(-1, current.shape[1])
+        by_trial = (masked @ self._copies.T).reshape(count, *self._norms.T.shape) / self._norms.T
+        by_trial = by_trial.reshape(len(masked), -1) / (np.sqrt(np.vecdot(masked, masked))[:, None] + 1e-30)
         stretch, cc = peak(by_trial, self._trials)
         best, rows = np.clip(by_trial.argmax(axis=1), 1, len(self._trials) - 2), np.arange(len(cc))
         bend = 2 * by_trial[rows, best] - by_trial[rows, best - 1] - by_trial[rows, best + 1]
+        stretch, cc, bend = (part.reshape(count, -1) for part in (stretch, cc, bend))
         sure = np.clip(cc, 0.01, 1)
         curvature = np.maximum(bend, 1e-9) / (self._trials[1] - self._trials[0]) ** 2
         error = 100 * np.sqrt((1 - sure**2) / (self._freedom * curvature * sure))
-        quiet = (
-            np.ones(len(cc))
-            if self._noise is None
-            else ((1 + self._noise / weight) * (1 + self._noise / self._weight)) ** -0.5
-        )
+        noise = 0.0 if self._noise is None else self._noise
+        quiet = ((1 + noise / weights[:, None]) * (1 + noise / self._weight)) ** -0.5
         spread = 1.3 * (1 - np.minimum(sure, quiet) ** 2) / np.sqrt(self._freedom) / quiet
-        return Lapses(
-            100 * stretch,
-            np.hypot(error, _LEAST_DVV_ERROR_PERCENT),
-            cc,
-            1 - cc / quiet,
-            np.hypot(spread, _LEAST_DECORRELATION_ERROR),
-        )
+        error, spread = np.hypot(error, _LEAST_DVV_ERROR_PERCENT), np.hypot(spread, _LEAST_DECORRELATION_ERROR)
+        return list(map(Lapses, 100 * stretch, error, cc, 1 - cc / quiet, spread))
