@@ -41,7 +41,7 @@ class Grid:
         starts = plain.position(np.concatenate([run.rows["start_ns"] for run in own]))
         # Stamps that jitter around a whole period must not fall on both ends of the range.
         slack = 1.5 * plain.tolerance
-        phases = np.sort((starts + slack) % 1 - slack)
+        phases = np.sort(starts - np.floor(starts + slack))
         return cls(plain.hour_ns, plain.sampling_rate, round(phases[len(phases) // 2] * plain.period_ns))
 
     @property
@@ -73,13 +73,15 @@ def nominal_rate(rate: float) -> float:
 
 def place(grid: Grid, runs: Sequence[Run], dtype: type[np.floating[Any]]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The samples on the grid, and which of them are valid. Of two chains the better wins, then the earlier."""
+    if len(runs) == 1 and runs[0].samples.dtype.kind == "i" and (copied := _copied(grid, runs[0])):
+        first, values = copied
+        if first <= 0 and len(values) + first >= grid.size:  # the usual hour
+            return values[-first : grid.size - first].astype(dtype), np.ones(grid.size, np.bool_)
     samples, valid = np.zeros(grid.size, dtype), np.zeros(grid.size, np.bool_)
     for chain, drift in _ranked_chains(runs):
         first, values = _copied(grid, chain) or _interpolated(grid, chain, drift)
         values = values[max(-first, 0) : max(grid.size - first, 0)]
         part = slice(max(first, 0), max(first, 0) + len(values))
-        if len(values) == grid.size and values.dtype.kind == "i" and not valid.any():  # the usual hour
-            return values.astype(dtype), ~valid
         wanted = ~valid[part]
         if values.dtype.kind == "f":
             wanted &= _finite(values)

@@ -54,14 +54,15 @@ def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHo
     for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
         found.read(piece)
     runs, bad_records = found.decode()
-    what = f"{channel} in the hour from {iso(hour_start(hour))}"
     if not runs:
         reasons = [*found.problems, *([f"damaged records: {bad_records}"] if bad_records else [])]
-        raise InputError(f"no samples of {what}: {'; '.join(reasons) or 'the files hold no record of it'}")
+        cause = "; ".join(reasons) or "the files hold no record of it"
+        raise InputError(f"no samples of {_what(channel, hour)}: {cause}")
     grid = Grid.fitting(hour, runs)
     bad_records += len(found.problems) + sum(len(run.rows) for run in runs if not grid.accepts(run))
     samples, valid = _as_float32(grid, [run for run in runs if grid.accepts(run)])
     if not valid.any():
+        what = _what(channel, hour)
         if all(np.isfinite(run.samples).all() for run in runs):
             raise InputError(f"gaps: less than one sample of {what} was recorded")
         raise InputError(f"no finite samples of {what}: they are NaN or infinite")
@@ -76,6 +77,10 @@ def read_runs(channel: Channel, start_ns: int, end_ns: int, pieces: Sequence[Pie
         found.read(piece)
     runs, bad_records = found.decode()
     return runs, [*found.problems, *(["some records are damaged"] if bad_records else [])]
+
+
+def _what(channel: Channel, hour: int) -> str:
+    return f"{channel} in the hour from {iso(hour_start(hour))}"
 
 
 def _as_float32(grid: Grid, runs: Sequence[Run]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
@@ -123,22 +128,22 @@ class Found:
 
     def decode(self) -> tuple[list[Run], int]:
         """The runs in time order, and the number of bad records."""
-        rows = np.concatenate(self.rows, dtype=ROW) if self.rows else np.empty(0, ROW)
+        rows = self.rows[0] if len(self.rows) == 1 else np.concatenate([np.empty(0, ROW), *self.rows], dtype=ROW)
         runs, failed = decode_records(b"".join(self.packed), rows)
         runs += sorted(self.sac_runs, key=lambda run: run.samples.tobytes())
         return sorted(runs, key=lambda run: int(run.rows["start_ns"][0])), failed + self.implausible
 
-    def _usable(self, rows: Rows) -> Rows:
-        overlapping = (rows["start_ns"] < self.end_ns) & (rows["end_ns"] > self.start_ns)
+    def _usable(self, rows: Rows, ours: NDArray[np.bool_] | bool = True) -> Rows:
+        overlapping = ours & (rows["start_ns"] < self.end_ns) & (rows["end_ns"] > self.start_ns)
         believable = plausible(rows)
         self.implausible += int(np.count_nonzero(overlapping & ~believable))
-        return rows.compress(overlapping & believable)
+        return rows if (kept := overlapping & believable).all() else rows.compress(kept)
 
     def _read_miniseed(self, file: BinaryIO, piece: Piece) -> None:
         for _, data, index in index_chunks(file, piece.first_byte, piece.last_byte):
             if self.channel not in index.channels:
                 continue
-            rows = self._usable(index.rows.compress(index.rows["channel"] == index.channels.index(self.channel)))
+            rows = self._usable(index.rows, index.rows["channel"] == index.channels.index(self.channel))
             if len(rows):
                 parts = record_bytes(data, rows)
                 rows["offset"] = self.packed_bytes + np.cumsum(rows["length"]) - rows["length"]

@@ -15,7 +15,7 @@ from codawatch.waveforms.formats.records import Rows, with_second_carried
 # libmseed joins records that are less than half a period apart.
 _JOIN_PERIODS = 0.45
 # Raw, of unknown state, quality-controlled, modified by a data centre: miniSEED 3's publication versions 1 to 4.
-_QUALITY_CODES = b"RDQM"
+_RANKS = np.array([b"RDQM".find(code) + 1 for code in range(256)], np.uint8)
 _VERSION_3_QUALITY_AT = 32
 
 
@@ -38,10 +38,11 @@ def decode_records(data: bytes, rows: Rows) -> tuple[list[Run], int]:
     data = _with_seconds_carried(data, rows)
     rows = _ordered(data, rows)
     qualities = _qualities(data, rows)
+    kinds = np.bincount(qualities).nonzero()[0].tolist()
     runs = [
         Run(run.rows, run.samples, quality)
-        for quality in np.flatnonzero(np.bincount(qualities)).tolist()
-        for run in _decode_stream(data, rows.compress(qualities == quality))
+        for quality in kinds
+        for run in _decode_stream(data, rows.compress(qualities == quality) if len(kinds) > 1 else rows)
     ]
     return sorted(runs, key=lambda run: int(run.rows["start_ns"][0])), len(rows) - sum(len(run.rows) for run in runs)
 
@@ -70,9 +71,9 @@ def _with_seconds_carried(data: bytes, rows: Rows) -> bytes:
 
 def _qualities(data: bytes, rows: Rows) -> NDArray[np.uint8]:
     raw, offsets = np.frombuffer(data, np.uint8), rows["offset"]
-    ranks = np.zeros(256, np.uint8)
-    ranks[list(_QUALITY_CODES)] = 1, 2, 3, 4
-    return np.asarray(np.where(raw[offsets] == ord("M"), raw[offsets + _VERSION_3_QUALITY_AT], ranks[raw[offsets + 6]]))
+    return np.asarray(
+        np.where(raw[offsets] == ord("M"), raw[offsets + _VERSION_3_QUALITY_AT], _RANKS[raw[offsets + 6]])
+    )
 
 
 def _decode_stream(data: bytes, rows: Rows) -> list[Run]:
@@ -85,7 +86,7 @@ def _decode_stream(data: bytes, rows: Rows) -> list[Run]:
 
 def _ordered(data: bytes, rows: Rows) -> Rows:
     """Records that start together are ordered by content, so that their order on disk decides nothing."""
-    if np.all(np.diff(rows["start_ns"]) > 0):
+    if (rows["start_ns"][1:] > rows["start_ns"][:-1]).all():
         return rows
     rows = rows.take(np.argsort(rows["start_ns"], kind="stable"))
     if np.all(np.diff(rows["start_ns"]) > 0):

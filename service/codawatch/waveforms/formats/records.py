@@ -37,6 +37,7 @@ _LONGEST_VERSION_2_BYTES = 128 << 10
 # The vectorised parse has a fixed cost, so it waits for this many records of one length.
 _STREAK = 4
 _WORTH_A_BATCH = 128
+_CODES = slice(8, 20)
 _CODE = re.compile(r"[A-Za-z0-9-]*")
 _SIGNATURE = re.compile(rb"[DRQM](?:(?<=M)S\x03|(?<=[0-9 \0]{6}.)[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.S)
 
@@ -170,6 +171,7 @@ class _Indexer:
         self.data = memoryview(data)
         self.position = 0
         self.numbers: dict[Channel, int] = {}
+        self.named: dict[bytes, Channel] = {}
         self.blocks: list[Rows] = []
         self.singles: list[tuple[int, int, int, int, int, float, int]] = []
         self.torn: list[int] = []
@@ -184,20 +186,27 @@ class _Indexer:
             self._resynchronise()
             return
         is_version_2 = self.data[self.position] != ord("M")
+        if is_version_2 and not self.position and len(self.data) > 64 * header.length:  # the first of many
+            self.named[self.data[_CODES].tobytes()] = header.channel
+            self._take_uniform(header.length)
+            if self.position:
+                return
         self.streak = self.streak + 1 if is_version_2 and header.length == self.last_length else 0
         if header.samples:
             number = self.numbers.setdefault(header.channel, len(self.numbers))
             timing = (header.start_ns, header.end_ns, header.sampling_rate, header.samples)
             self.singles.append((self.position, header.length, number, *timing))
         self._accept(1, header.length)
-        is_first_of_many = is_version_2 and self.position == header.length and len(self.data) > 64 * header.length
         # Trying at powers of two keeps the shortcut cheap in a file where it never applies.
-        if is_first_of_many or (self.streak >= _STREAK and self.streak.bit_count() == 1):
+        if self.streak >= _STREAK and self.streak.bit_count() == 1:
             self._take_uniform(header.length)
 
     def finish(self) -> RecordIndex:
-        rows = np.concatenate([np.array(self.singles, ROW), *self.blocks], dtype=ROW)
-        rows = rows.take(np.argsort(rows["offset"], kind="stable"))
+        if len(self.blocks) == 1 and not self.singles:
+            rows = self.blocks[0]
+        else:
+            rows = np.concatenate([np.array(self.singles, ROW), *self.blocks], dtype=ROW)
+            rows = rows.take(np.argsort(rows["offset"], kind="stable"))
         if self.torn:
             rows = rows[~np.isin(rows["offset"], self.torn)]
         return RecordIndex(tuple(self.numbers), rows, self.whole_bytes, len(self.data) - self.good_bytes)
@@ -255,19 +264,24 @@ class _Indexer:
         rows["end_ns"] = headers.start_ns + durations_ns.astype(np.int64)
         rows["sampling_rate"] = headers.sampling_rate
         rows["samples"] = headers.samples
-        # libmseed names each set of codes once, so that both paths spell and refuse them alike.
         codes = headers.codes.tobytes()
         if rows.size and codes == codes[: headers.codes.itemsize] * len(rows):  # sorting them would be slow
-            firsts, kinds = np.zeros(1, np.intp), np.zeros(len(rows), np.intp)
-        else:
-            _, firsts, kinds = np.unique(headers.codes, return_index=True, return_inverse=True)
-        numbers = np.zeros(len(firsts), np.int64)
-        usable = len(rows)
+            rows["channel"] = number = self._number_at(self.position)
+            return rows[: 0 if number < 0 else None]
+        _, firsts, kinds = np.unique(headers.codes, return_index=True, return_inverse=True)
+        numbers, usable = np.zeros(len(firsts), np.int64), len(rows)
         for kind in np.argsort(firsts):
-            header = self._header_at(int(rows["offset"][firsts[kind]]))
-            if header is None:
+            numbers[kind] = self._number_at(int(rows["offset"][firsts[kind]]))
+            if numbers[kind] < 0:
                 usable = int(firsts[kind])
                 break
-            numbers[kind] = self.numbers.setdefault(header.channel, len(self.numbers))
         rows["channel"] = numbers[kinds]
         return rows[:usable]
+
+    def _number_at(self, position: int) -> int:
+        """libmseed names each set of codes once, so that both paths spell and refuse them alike. −1 if it refuses."""
+        if (codes := self.data[position:][_CODES].tobytes()) not in self.named:
+            if (header := self._header_at(position)) is None:
+                return -1
+            self.named[codes] = header.channel
+        return self.numbers.setdefault(self.named[codes], len(self.numbers))
