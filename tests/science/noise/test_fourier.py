@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from codawatch.science.noise import fourier
+from codawatch.science.noise import decimation, fourier
 from codawatch.science.noise.conditioning import detrend
 from codawatch.science.noise.lags import short_lags
 
@@ -30,6 +30,25 @@ def test_low_bins_are_those_of_the_whole_transform(length):
         assert_close(fourier.low_bins(noise(length), count), np.fft.rfft(noise(length))[:count] / length)
 
 
+@pytest.mark.parametrize("rate", [40, 100, 125, 250])
+@pytest.mark.parametrize("top_hz", [1.225, 8.75])
+def test_decimating_keeps_slow_waves_and_folds_back_no_fast_ones(rate, top_hz):
+    length, count = 600 * rate, int(600 * top_hz)
+    spectrum = np.fft.rfft(noise(length)) / length
+    spectrum[count:] *= 10
+    assert (decimation.factor_for(length, count) > 1) == (rate > 9 * top_hz)
+    found = fourier.low_bins(np.fft.irfft(spectrum * length).astype(np.float32), count)
+    assert np.abs(found - spectrum[:count]).max() < 2e-5 * np.abs(spectrum[:count]).max()
+
+
+@pytest.mark.parametrize("cycles", [120, 10_000])
+def test_a_wave_near_full_scale_costs_no_more_precision_than_in_the_whole_transform(cycles):
+    samples = (2e6 * np.sin(2 * np.pi * cycles * np.arange(60_000) / 60_000) + 10 * noise(60_000)).astype(np.float32)
+    plain = np.fft.rfft(samples.astype(float))[4000:5250] / 60_000
+    few, every = (np.linalg.norm(fourier.low_bins(samples, count)[4000:5250] - plain) for count in (5250, 30_001))
+    assert few < 1.2 * every
+
+
 @pytest.mark.parametrize("length", [100, 328, 332, 405])
 def test_upsampling_is_the_inverse_of_a_padded_spectrum(length):
     bins = np.fft.rfft(noise(3, 80))
@@ -37,7 +56,7 @@ def test_upsampling_is_the_inverse_of_a_padded_spectrum(length):
 
 
 @pytest.mark.parametrize("length", [125, 750, 15000])
-@pytest.mark.parametrize("lags_share", [1 / 32, 1 / 16, 1 / 9, 0.49])
+@pytest.mark.parametrize("lags_share", [1 / 31, 1 / 16, 1 / 9, 0.49])
 @pytest.mark.parametrize("band", [(0, 0.5), (0.01, 0.2), (0.3, 0.49)])
 def test_short_lags_are_those_of_the_whole_inverse(length, lags_share, band):
     first, stop, lags = int(band[0] * length), int(band[1] * length) + 1, int(lags_share * length)

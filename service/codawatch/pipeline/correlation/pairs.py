@@ -1,6 +1,5 @@
 """Correlate the stations' components in one band, for every series that the settings ask for."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
@@ -74,12 +73,12 @@ def _ends(series: Series) -> tuple[_Key, _Key]:
 
 def _traces(keys: set[_Key], stations: dict[str, Components], processing: Processing) -> dict[_Key, BandTrace]:
     """Each component is normalised once; R and T together."""
-    batches: dict[tuple[int, bool], list[tuple[str, str]]] = defaultdict(list)
-    for station, together, whiten in sorted({(s, "RT" if name in "RT" else name, w) for s, name, w in keys}):
-        batches[len(together), whiten].append((station, together))
+    # Those of two components come first, so that none straddles a transform's four rows.
+    members = sorted({(name not in "RT", s, "RT" if name in "RT" else name, w) for s, name, w in keys})
     traces: dict[_Key, BandTrace] = {}
-    for (_, whiten), members in batches.items():
-        groups = [[stations[station].spectra[name] for name in together] for station, together in members]
-        names = [(station, name, whiten) for station, together in members for name in together]
+    for whiten in (True, False):
+        its = [(station, together) for _, station, together, is_whitened in members if is_whitened == whiten]
+        groups = [[stations[station].spectra[name] for name in together] for station, together in its]
+        names = [(station, name, whiten) for station, together in its for name in together]
         traces |= zip(names, prepare(groups, processing, whiten), strict=True)
     return traces

@@ -9,6 +9,9 @@ from codawatch.science.arrays import Floats, ramp
 _BLOCK = 200
 _STEPS = np.array([np.ones(_BLOCK), np.arange(_BLOCK)], np.float32)
 _COLUMNS = _STEPS.T.copy()
+_BLOCKS_IN_CACHE = 300
+# Up to this level, a line is rounded by no more than a thousandth of a count.
+_SMALL_LEVEL = 2**14
 
 
 def detrend(samples: Floats, out: Floats) -> None:
@@ -17,16 +20,21 @@ def detrend(samples: Floats, out: Floats) -> None:
     The row is cut into blocks, so that the sums and the line are small matrix products and need no row of times.
     """
     count, whole = len(samples), len(samples) // _BLOCK * _BLOCK
-    # A rough mean first, so that the exact mean and slope are sums of small numbers.
-    np.subtract(samples, np.float32(samples[:: count // 256 + 1].mean(dtype=np.float64)), out=out)
-    blocks, rest, rest_steps = out[:whole].reshape(-1, _BLOCK), out[whole:], _STEPS[:, : count - whole]
+    if (
+        abs(samples[count // 2]) > _SMALL_LEVEL or samples.dtype != np.float32
+    ):  # the mean and slope must be sums of small numbers
+        rough = np.float32(samples[:: count // 256 + 1].mean(dtype=np.float64))
+        samples = np.subtract(samples, rough, out=out)
+    blocks, rest, rest_steps = samples[:whole].reshape(-1, _BLOCK), samples[whole:], _STEPS[:, : count - whole]
     sums, moments = np.vstack([blocks @ _COLUMNS, rest_steps @ rest], dtype=np.float64).T
     starts = np.arange(0, whole + 1, _BLOCK) - (count - 1) / 2
     slope = (sums @ starts + moments.sum()) / max(count * (count**2 - 1) / 12, 0.5)
     lines = np.empty((len(starts), 2), np.float32)
     lines[:, 0], lines[:, 1] = sums.sum() / count + slope * starts, slope
-    blocks -= lines[:-1] @ _STEPS
-    rest -= lines[-1] @ rest_steps
+    left = out[:whole].reshape(-1, _BLOCK)
+    for part in (slice(first, first + _BLOCKS_IN_CACHE) for first in range(0, len(blocks), _BLOCKS_IN_CACHE)):
+        np.subtract(blocks[part], lines[:-1][part] @ _STEPS, out=left[part])
+    np.subtract(rest, lines[-1] @ rest_steps, out=out[whole:])
 
 
 def taper(samples: Floats, count: int) -> None:

@@ -1,6 +1,6 @@
 """Correlate many pairs of normalised traces at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from codawatch.science.arrays import Complexes, Flags, Floats
 from codawatch.science.noise import fourier
 from codawatch.science.noise.lags import short_lags
-from codawatch.science.noise.normalize import Processing, band_bins, normalize
+from codawatch.science.noise.normalize import Processing, band_bins, evened_rows
 from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
 
 # Enough rows for the matrix products, and few enough to stay in the cache.
-_BATCH = 8
+_BATCH = 16
+# Each call of a transform works out its tables anew, so it gets as many traces as make up this many samples.
+_SAMPLES_AT_ONCE = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,16 @@ class BandTrace:
 def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool = True) -> list[BandTrace]:
     """The spectra of normalised windows, padded for correlation: one trace for each component, in order.
 
-    All groups have equally many components. Whitening would erase an autocorrelation, so turn it off for one.
+    Whitening would erase an autocorrelation, so turn it off for one.
     """
     length, bins = _padded(processing)
-    prepared = []
-    batch = max(fourier.LANES // len(groups[0]), 1) if groups else 1
-    for first in range(0, len(groups), batch):
-        traces, usable = normalize(groups[first : first + batch], processing, whiten)
-        spectra = fourier.forward(traces, length)[..., bins].copy()
-        prepared += [BandTrace(one, seconds) for group, seconds in zip(spectra, usable, strict=True) for one in group]
+    prepared: list[BandTrace] = []
+    fours = max(_SAMPLES_AT_ONCE // (fourier.LANES * processing.windows * length), 1)
+    for batch in _batches(groups, fours * fourier.LANES):
+        rows, scales, seconds = evened_rows(batch, processing, whiten, length)
+        spectra = fourier.forward(rows)[: len(scales), :, bins] * scales.astype(np.complex64)
+        usable = (its for group, its in zip(batch, seconds, strict=True) for _ in group)
+        prepared += map(BandTrace, spectra, usable)
     return prepared
 
 
@@ -66,3 +69,11 @@ def _padded(processing: Processing) -> tuple[int, slice]:
     rate = processing.sampling_rate
     length = fourier.fast_length((processing.window_s + processing.max_lag_s) * rate + 1)
     return length, band_bins(processing.band_hz, length, rate)[0]
+
+
+def _batches(groups: Sequence[Sequence[HourSpectrum]], traces: int) -> Iterator[Sequence[Sequence[HourSpectrum]]]:
+    first = count = 0
+    for number, group in enumerate(groups, 1):
+        if (count := count + len(group)) >= traces or number == len(groups):
+            yield groups[first:number]
+            first, count = number, 0

@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codawatch.science.arrays import Complexes, Floats
+from codawatch.science.noise import decimation
 
 LANES = 4
-# Up to half a cycle of a wave is a polynomial of this many terms, to a billionth.
-_TERMS = 12
-_BLOCKS = range(100, 2 * _TERMS - 1, -1)
 
 
 def forward(samples: Floats, length: int | None = None, axis: int = -1) -> Complexes:
@@ -35,31 +33,13 @@ def inverse(bins: Complexes, length: int) -> Floats:
 
 
 def low_bins(samples: Floats, count: int) -> Complexes:
-    """`forward(samples)[:count]` of one long row, put together from shorter transforms that run side by side.
-
-    They are of every fourth sample. If only slow waves are wanted, they are of polynomials fitted to short blocks.
-    """
-    length = len(samples)
-    quarter, count = length // LANES, min(count, length // 2 + 1)
-    if block := next((one for one in _BLOCKS if length % one == 0 and 2 * count * one <= length), None):
-        polynomials, weights = _polynomials(block, length, count)
-        terms = forward((samples.reshape(-1, block) @ polynomials).T)[:, :count]
-        return np.asarray(np.multiply(terms, weights, out=terms).sum(axis=0))
-    if length % LANES:
-        return forward(samples)[:count]
-    parts: NDArray[Any] = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
-    np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=parts[:, : quarter // 2 + 1])
-    if count > quarter // 2 + 1:  # the rest of a real transform is its mirror image, and then it repeats
-        np.conjugate(
-            parts[:, (quarter - 1) // 2 : max(quarter - count, 0) : -1], out=parts[:, quarter // 2 + 1 : quarter]
-        )
-        parts[:, quarter:] = np.take(parts, np.arange(count - quarter) % quarter, axis=1)
-    delay = _one_sample(length, count)
-    bins: Complexes = parts[-1, :count] * delay
-    for lane in range(LANES - 2, -1, -1):
-        bins += parts[lane, :count]
-        bins *= delay if lane else np.float32(1 / LANES)
-    return bins
+    """`forward(samples)[:count]` of one long row. If only slow waves are wanted, it is decimated first."""
+    length, count = len(samples), min(count, len(samples) // 2 + 1)
+    if (factor := decimation.factor_for(length, count)) > 1:
+        bins = _by_lanes(decimation.decimated(samples, factor), count, factor)
+        if decimation.resolves(samples, bins):
+            return bins
+    return forward(samples)[:count] if length % LANES else _by_lanes(samples, count, 1)
 
 
 def upsampled(bins: Complexes, length: int) -> Floats:
@@ -90,6 +70,23 @@ def fast_length(least: int) -> int:
     return int(min(part << (-(-least // part) - 1).bit_length() for part in odd))
 
 
+def _by_lanes(samples: Floats, count: int, factor: int) -> Complexes:
+    """Put together from the transforms of every fourth sample, which run side by side."""
+    quarter = len(samples) // LANES
+    parts: NDArray[Any] = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
+    np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=parts[:, : quarter // 2 + 1])
+    # The rest of a real transform is its mirror image, and then it repeats.
+    np.conjugate(parts[:, (quarter - 1) // 2 : max(quarter - count, 0) : -1], out=parts[:, quarter // 2 + 1 : quarter])
+    for first in range(quarter, count, quarter):
+        parts[:, first : first + quarter] = parts[:, : min(quarter, count - first)]
+    delay, scale = _joining(len(samples) * factor, count, factor)
+    bins: Complexes = parts[-1, :count] * delay
+    for lane in range(LANES - 2, -1, -1):
+        bins += parts[lane, :count]
+        bins *= delay if lane else scale
+    return bins
+
+
 def _in_fours(rows: NDArray[Any], width: int) -> NDArray[Any]:
     count, kept = math.prod(rows.shape[:-1]), min(width, rows.shape[-1])
     if count % LANES == 0 and kept == width:
@@ -104,14 +101,6 @@ def _as_given(rows: NDArray[Any], given: NDArray[Any]) -> NDArray[Any]:
     return rows[: math.prod(given.shape[:-1])].reshape(*given.shape[:-1], rows.shape[-1])
 
 
-@lru_cache(maxsize=8)
-def _polynomials(block: int, length: int, count: int) -> tuple[Floats, Complexes]:
-    """Orthonormal over a block, one a column, and the part of each in each bin's wave."""
-    polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, block), _TERMS, increasing=True))[0]
-    waves = np.exp(-2j * np.pi / length * np.outer(np.arange(count), np.arange(block)))
-    return polynomials.astype(np.float32), (waves @ polynomials / block).astype(np.complex64).T
-
-
 @lru_cache(maxsize=16)
 def _advances(length: int, count: int) -> Complexes:
     waves = np.exp(2j * np.pi / length * np.outer(np.arange(count), np.arange(LANES)))
@@ -119,5 +108,7 @@ def _advances(length: int, count: int) -> Complexes:
 
 
 @lru_cache(maxsize=8)
-def _one_sample(length: int, count: int) -> Complexes:
-    return turns(1 / length, count)
+def _joining(length: int, count: int, factor: int) -> tuple[Complexes, Complexes]:
+    """The delay from one lane to the next, and what makes their sum the row's transform."""
+    response = decimation.response(length, count, factor) if factor > 1 else 1
+    return turns(factor / length, count), np.asarray(1 / LANES / response, np.complex64)

@@ -1,9 +1,9 @@
 """Cut a band from an hour's spectrum, whiten it and even out its amplitudes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -45,33 +45,58 @@ def normalize(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, 
     The components of a group share one whitening filter and one amplitude scale. Groups are independent; they come
     together only because the FFT is fastest on several rows at once.
     """
-    rate = processing.sampling_rate
-    seconds = np.array([np.logical_and.reduce([spectrum.usable for spectrum in group]) for group in groups])
-    usable, traces = _windowed(seconds, processing.window_s), _band_windows(groups, processing, whiten)
-    for group in np.flatnonzero(~usable.all(axis=(1, 2))):
-        # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
-        traces[group] *= np.repeat(usable[group], rate, axis=-1)
-    counts = np.maximum(usable.sum(axis=-1) * rate, 1).astype(np.float32)[:, None, :, None]
-    _even_out(traces, counts, processing)
-    traces *= 1 / (np.sqrt(_energy(traces) / counts) + _TINY)
-    return traces, seconds
+    rows, scales, seconds = evened_rows(groups, processing, whiten, processing.window_s * processing.sampling_rate)
+    return (rows[: len(scales)] * scales).reshape(len(groups), -1, *rows.shape[1:]), np.array(seconds)
 
 
-def _band_windows(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool) -> Floats:
+def evened_rows(
+    groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool, width: int
+) -> tuple[Floats, Floats, list[Flags]]:
+    """`normalize` for groups of any sizes, as (component, window, sample), before the scales that give unit power.
+
+    It is ready for a transform: zeros fill each window up to `width`, and the components up to whole fours.
+    """
+    rate, ends = processing.sampling_rate, list(accumulate(map(len, groups), initial=0))
+    places, length = list(map(slice, ends, ends[1:])), processing.window_s * rate
+    traces = _band_windows(groups, places, processing, whiten)
+    rows = np.empty((*traces.shape[:-1], width), np.float32)
+    rows[..., length:] = rows[ends[-1] :] = 0
+    seconds = [reduce(np.logical_and, [spectrum.usable for spectrum in group]) for group in groups]
+    counts = np.empty((ends[-1], processing.windows, 1), np.float32)
+    for place, usable in zip(places, seconds, strict=True):
+        if (usable := _windowed(usable, processing.window_s)).all():
+            counts[place] = length
+        else:
+            # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
+            traces[place] *= np.repeat(usable, rate, axis=-1)
+            counts[place] = np.maximum(usable.sum(axis=-1, keepdims=True) * rate, 1)
+        _even_out(traces[place], counts[place.start], processing, rows[place, :, :length])
+    return rows, 1 / (np.sqrt(_energy(rows[: ends[-1]]) / counts) + _TINY), seconds
+
+
+def _band_windows(
+    groups: Sequence[Sequence[HourSpectrum]], places: list[slice], processing: Processing, whiten: bool
+) -> Floats:
     rate, length = processing.sampling_rate, processing.window_s * processing.sampling_rate
     bins, shape = band_bins(processing.band_hz, HOUR_S * rate, rate)
-    values = np.array([[spectrum.values[bins] for spectrum in group] for group in groups])
-    if whiten and processing.windows == 1:
-        return _inverse(values, _whitening(values, shape), bins, HOUR_S * rate)[:, :, None]
-    peaks = np.abs(values).max(axis=(1, 2), keepdims=True) + _TINY  # squares must fit float32
-    traces = _windowed(_inverse(values, shape / peaks, bins, HOUR_S * rate), length)
-    if not whiten:
+    at_once, count = whiten and processing.windows == 1, places[-1].stop
+    gain = shape * np.float32(HOUR_S * rate)
+    spectra = np.zeros((count + -count % fourier.LANES, HOUR_S * rate // 2 + 1), np.complex64)
+    for group, place in zip(groups, places, strict=True):
+        values = np.stack([spectrum.values[bins] for spectrum in group], out=spectra[place, bins])
+        # Either keeps the squares of the samples within float32.
+        values *= _whitening(values, gain) if at_once else gain / (np.abs(values).max() + _TINY)
+    traces = _windowed(fourier.inverse(spectra, HOUR_S * rate), length)
+    if at_once or not whiten:
         return traces
     edge = np.minimum(np.arange(length), np.arange(length)[::-1])
     traces *= ramp(edge / (0.04 * length)).astype(np.float32)
     bins, shape = band_bins(processing.band_hz, length, rate)
-    values = fourier.forward(traces)[..., bins]
-    return _inverse(values, _whitening(values, shape), bins, length)
+    spectra = fourier.forward(traces)
+    spectra[..., : bins.start] = spectra[..., bins.stop :] = 0
+    for place in places:
+        spectra[place, :, bins] *= _whitening(spectra[place, :, bins], shape * np.float32(length))
+    return fourier.inverse(spectra, length)
 
 
 @lru_cache(maxsize=128)
@@ -83,23 +108,16 @@ def band_bins(band_hz: tuple[float, float], length: int, rate: int) -> tuple[sli
 
 
 def _whitening(values: Complexes, shape: Floats) -> Floats:
-    """The gain that gives each group the band's shape."""
-    amplitude: Floats = np.abs(values)
-    if values.shape[1] > 1:
-        peaks = amplitude.max(axis=(1, -1), keepdims=True) + _TINY  # squares must fit float32
-        amplitude /= peaks
-        amplitude = np.sqrt(np.einsum("gc...,gc...->g...", amplitude, amplitude)[:, None])
-        amplitude *= peaks / np.float32(np.sqrt(values.shape[1]))
+    """The gain that gives a group's components the band's shape."""
+    amplitudes: Floats = np.abs(values)
+    if len(values) > 1:
+        peaks = amplitudes.max(axis=(0, -1), keepdims=True)[0] + _TINY  # squares must fit float32
+        amplitudes *= 1 / peaks
+        np.sqrt(reduce(np.add, np.square(amplitudes, out=amplitudes)), out=amplitudes[0])
+        amplitudes[0] *= peaks / np.float32(np.sqrt(len(values)))
+    amplitude: Floats = amplitudes[0]
     amplitude += _TINY
     return np.divide(shape, amplitude, out=amplitude)
-
-
-def _inverse(values: Complexes, gain: Floats, bins: slice, length: int) -> Floats:
-    rows = math.prod(values.shape[:-1])
-    gain *= np.float32(length)
-    full = np.zeros((rows + -rows % fourier.LANES, length // 2 + 1), np.complex64)
-    np.multiply(values, gain, out=full[:rows].reshape(*values.shape[:-1], -1)[..., bins])
-    return fourier.inverse(full, length)[:rows].reshape(*values.shape[:-1], length)
 
 
 def _windowed(values: np.ndarray, length: int) -> np.ndarray:
@@ -114,15 +132,16 @@ def _energy(traces: Floats) -> Floats:
     return energy
 
 
-def _even_out(traces: Floats, counts: Floats, processing: Processing) -> None:
+def _even_out(traces: Floats, counts: Floats, processing: Processing, out: Floats) -> None:
+    """One group's traces."""
     if processing.normalization == "one_bit":
-        np.sign(traces, out=traces)
+        np.sign(traces, out=out)
         return
-    rms = np.sqrt(_energy(traces).mean(axis=1, keepdims=True) / counts)
+    rms = np.sqrt(reduce(np.add, _energy(traces)) / (len(traces) * counts))
     if processing.normalization == "clip":
         limit = np.float32(processing.clip_rms) * rms
-        np.clip(traces, -limit, limit, out=traces)
+        traces.clip(-limit, limit, out=out)
     else:
         longest_period = round(processing.sampling_rate / processing.band_hz[0])
-        envelope = running_mean(np.abs(traces).mean(axis=1, keepdims=True), longest_period)
-        traces /= envelope + np.float32(1e-3) * rms + _TINY
+        envelope = running_mean(np.abs(traces).mean(axis=0), longest_period)
+        np.divide(traces, envelope + np.float32(1e-3) * rms + _TINY, out=out)

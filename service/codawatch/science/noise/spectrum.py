@@ -1,5 +1,6 @@
 """From an hour of samples to the one spectrum that every band is cut from."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,7 @@ class HourSpectrum:
     def rms(self, band_hz: tuple[float, float]) -> float:
         """The RMS within a band over the usable time, in the unit of the samples: √(2·Σ|X|² / coverage)."""
         inside = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)].astype(np.complex128)
-        return float(np.sqrt(2 * np.vdot(inside, inside).real / max(self.coverage, 1 / HOUR_S)))
+        return math.sqrt(2 * np.vdot(inside, inside).real / max(self.coverage, 1 / HOUR_S))
 
 
 def usable_stretches(samples: Floats, valid: Flags | None, sampling_rate: float) -> list[tuple[int, int]]:
