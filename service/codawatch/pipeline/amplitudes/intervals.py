@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection
@@ -63,9 +62,9 @@ def measure_intervals(
         for number, found in zip(stretches, by_interval, strict=True):
             if found and found.rms * scale < _LARGEST:
                 bands[name][number] = found.rsam * scale, found.rms * scale, round(found.seconds), bool(sensitivity)
-    for number, its in stretches.items():
-        longest = [_longest(data.samples, its, *ends) for ends in pairwise(minutes[10 * number : 10 * number + 11])]
-        power_db[10 * number : 10 * number + 10] = minutes_power_db(longest, rate) + 20 * np.log10(scale)
+    wanted = [minute for minute in range(60) if minute // 10 in stretches]
+    longest = [_longest(data.samples, stretches[minute // 10], *minutes[minute : minute + 2]) for minute in wanted]
+    power_db[wanted] = minutes_power_db(longest, rate) + 20 * np.log10(scale)
     distance = source_distance_km(crater, position) if position and crater else None
     spectrogram = HourPower(rsam.unit_name(bool(sensitivity)), power_db)
     return ChannelAmplitudes(str(data.channel), distance, bands, spectrogram)

@@ -23,6 +23,8 @@ _PIVOT_PERIODS = 0.25
 # A filtered trace is averaged over no fewer samples a period of the band's upper corner.
 _SAMPLES_A_PERIOD = 25
 _SIZE_STEP = 256
+# Above a band, single precision cannot tell a smaller gain from none.
+_LEAST_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,9 @@ def _in_band(intervals: list[list[Floats]], rate: float, band_hz: tuple[float, f
 
 def _mean(filtered: list[Floats], seconds: float) -> Amplitude:
     sizes = np.abs(filtered[0] if len(filtered) == 1 else np.concatenate(filtered))
-    sizes /= np.float32(peak := float(sizes.max()) or 1)  # squares must fit float32
-    return Amplitude(peak * float(sizes.mean()), peak * float(sizes @ sizes / len(sizes)) ** 0.5, seconds)
+    rsam = float(np.einsum("i->", sizes)) / len(sizes)
+    sizes /= np.float32(rsam or 1)  # squares must fit float32
+    return Amplitude(rsam, rsam * float(sizes @ sizes / len(sizes)) ** 0.5, seconds)
 
 
 def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], thinning: int) -> list[Floats]:
@@ -112,11 +115,12 @@ def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], t
             row[: len(level)] = level
             row[len(level) : len(level) + margin] = _continued(level[::-1], margin, fitted)
             row[size - margin :] = _continued(level, margin, fitted)[::-1]
+        gain = _gain(size, rate, band_hz, thinning)
         if thinning < fourier.LANES:
-            bins = fourier.forward(rows)[:, : size // thinning // 2 + 1]
+            bins = fourier.forward(rows)[:, : len(gain)]
         else:
-            bins = np.array([fourier.low_bins(row, size // thinning // 2 + 1) for row in rows[: len(numbers)]])
-        bins *= _gain(size, rate, band_hz, thinning)
+            bins = np.array([fourier.low_bins(row, len(gain)) for row in rows[: len(numbers)]])
+        bins *= gain
         for row, number in zip(fourier.inverse(bins, size // thinning), numbers, strict=False):
             found[number] = row[: -(-len(levels[number]) // thinning)]
     return found
@@ -153,4 +157,6 @@ def _gain(size: int, sampling_rate: float, band_hz: tuple[float, float], thinnin
     distance = low / warped if reaches_nyquist else (warped**2 - low * high) / (warped * (high - low))
     # Gains that single precision holds only as subnormal numbers would slow every sum that they enter.
     gain = np.maximum(1 / (1 + distance ** (2 * CORNERS)), 1e-15)
+    if thinning >= fourier.LANES:
+        gain = gain[: np.flatnonzero(gain > _LEAST_GAIN).max(initial=0) + 1]
     return np.asarray(gain * (size // thinning), np.complex64)

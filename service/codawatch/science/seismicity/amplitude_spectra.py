@@ -28,21 +28,24 @@ def minutes_power_db(minutes: Sequence[Floats], sampling_rate: float) -> Floats:
     for count in {len(samples) for samples in minutes}:
         if count >= max(SHORTEST_S * sampling_rate, 3) and sampling_rate / 2 >= _EDGES_HZ[1]:
             alike = [number for number, samples in enumerate(minutes) if len(samples) == count]
-            found = _power_db(np.array([minutes[number] for number in alike]), sampling_rate)
+            found = _power_db([minutes[number] for number in alike], sampling_rate)
             power_db[alike, : found.shape[1]] = found
     return power_db
 
 
-def _power_db(samples: Floats, sampling_rate: float) -> Floats:
-    (count, length), (line, window) = samples.shape, _line_and_window(samples.shape[1])
-    size = max(round(60 * sampling_rate), length)
-    level = (samples - samples[:, :1]).astype(np.float32, copy=False)
-    peaks = np.maximum(level.max(axis=1), -level.min(axis=1))[:, None] + np.float32(1e-30)
-    level /= peaks  # squares must fit float32
-    level -= level @ line.T @ line
+def _power_db(minutes: Sequence[Floats], sampling_rate: float) -> Floats:
+    count, length = len(minutes), len(minutes[0])
+    size, (line, window) = max(round(60 * sampling_rate), length), _line_and_window(length)
     rows = np.zeros((count + -count % fourier.LANES, size), np.float32)
-    np.multiply(level, window, out=rows[:count, :length])
-    mean = np.square(np.abs(fourier.forward(rows)[:count])) @ _shares(size, sampling_rate)
+    for row, samples in zip(level := rows[:count, :length], minutes, strict=True):
+        np.subtract(samples, samples[0], out=row)
+    peaks = np.maximum(level.max(axis=1), -level.min(axis=1))[:, None] + np.float32(1e-30)
+    level *= 1 / peaks  # squares must fit float32
+    level -= level @ line.T @ line
+    level *= window
+    power = np.abs(fourier.forward(rows)[:count])
+    np.square(power, out=power)
+    mean = np.hstack([power[:, bins] @ shares for bins, shares in _shares(size, sampling_rate)])
     power_db: Floats = 10 * np.log10(np.where(mean > 0, mean * peaks.astype(np.float64) ** 2, np.nan))
     return power_db
 
@@ -56,8 +59,14 @@ def _line_and_window(count: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=8)
-def _shares(size: int, sampling_rate: float) -> Floats:
-    """From the power of each bin to the mean density in each sixth of an octave below the Nyquist frequency."""
+def _shares(size: int, sampling_rate: float) -> list[tuple[slice, Floats]]:
+    """From the power of each bin to the mean density in each sixth of an octave below the Nyquist frequency.
+
+    Most of that matrix is zero, so it comes in parts, each with the bins that it needs.
+    """
     edges = _EDGES_HZ[sampling_rate / 2 >= _EDGES_HZ] * size / sampling_rate + 0.5
     below = np.clip(edges - np.arange(size // 2 + 1)[:, None], 0, 1)
-    return np.asarray(np.diff(below) / np.diff(edges) * (2 * size**2 / sampling_rate), np.float32)
+    shares = np.asarray(np.diff(below) / np.diff(edges) * (2 * size**2 / sampling_rate), np.float32)
+    parts = [shares[:, first : first + 8] for first in range(0, shares.shape[1], 8)]
+    needed = [np.flatnonzero(part.any(axis=1)) for part in parts]
+    return [(bins := slice(its[0], its[-1] + 1), part[bins].copy()) for its, part in zip(needed, parts, strict=True)]
