@@ -97,6 +97,11 @@ def _lag_weights(length: int, sampling_rate: float, end_s: float) -> Floats:
     return weights
 
 
+@lru_cache(maxsize=32)
+def _gain(count: int, seconds: int, band_hz: tuple[float, float]) -> Floats:
+    return band_shape(np.arange(count) / seconds, band_hz)
+
+
 def _match(band: Comparison, stretches: Floats, rate: int) -> Floats:
     """The correlation coefficient for each stretch and each shift."""
     half = min(round(band.end_s * band.sampling_rate), len(band.current) // 2)
@@ -112,7 +117,7 @@ def _match(band: Comparison, stretches: Floats, rate: int) -> Floats:
     )
     seconds = 1 << int(np.ceil(np.log2(len(steps) / band.sampling_rate + 2 * MAX_SHIFT_S)))
     spectra = scipy.fft.rfft(rows, round(seconds * band.sampling_rate))
-    spectra *= band_shape(np.arange(spectra.shape[1]) / seconds, band.band_hz)
+    spectra *= _gain(spectra.shape[1], seconds, band.band_hz)
     spectra /= np.sqrt(2) * np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-30
     circular = scipy.fft.irfft(spectra[0] * spectra[1:].conj(), seconds * rate, norm="forward")
     most = int(MAX_SHIFT_S * rate)

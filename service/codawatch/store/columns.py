@@ -7,6 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+import pydantic_core
 import sqlalchemy as sa
 
 
@@ -37,9 +38,29 @@ def upsert(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[st
     connection.execute(_upsert(connection.dialect.name, table, tuple(rows[0]) if replace else ()), rows)
 
 
+def upsert_many(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """`upsert` of rows with different keys. PostgreSQL gets them as one value, since its driver is slow row by row."""
+    if rows and connection.dialect.name != "sqlite":
+        connection.execute(_upsert(connection.dialect.name, table, tuple(rows[0]), True), _as_json(rows))
+    else:
+        upsert(connection, table, rows)
+
+
+def update_many(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Each row names the one that it changes by its `id`."""
+    if rows and connection.dialect.name != "sqlite":
+        given = _from_json(table, tuple(rows[0]))
+        connection.execute(table.update().where(table.c.id == given.pop("id")).values(given), _as_json(rows))
+    elif rows:
+        keyed = [{"key" if name == "id" else name: value for name, value in row.items()} for row in rows]
+        connection.execute(table.update().where(table.c.id == sa.bindparam("key")), keyed)
+
+
 @cache
-def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Executable:
+def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...], from_json: bool = False) -> sa.Executable:
     insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    if from_json:
+        insert = insert.from_select(replaced, sa.select(*_from_json(table, replaced).values()))
     keys = [column.name for column in table.primary_key]
     changes = {name: insert.excluded[name] for name in replaced if name not in keys}
     statement: sa.Executable = (
@@ -48,6 +69,19 @@ def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...]) -> sa.Exec
         else insert.on_conflict_do_nothing(index_elements=keys)
     )
     return statement
+
+
+def _from_json(table: sa.Table, names: Sequence[str]) -> dict[str, sa.ColumnElement[Any]]:
+    """The columns of the rows that `_as_json` binds."""
+    binary = {name for name in names if isinstance(table.c[name].type, sa.LargeBinary)}
+    typed = (sa.column(name, sa.Text() if name in binary else table.c[name].type) for name in names)
+    rows = sa.func.json_to_recordset(sa.cast(sa.bindparam("rows", type_=sa.Text), sa.JSON))
+    given = rows.table_valued(*typed).render_derived(with_types=True).c
+    return {name: sa.func.decode(given[name], "hex") if name in binary else given[name] for name in names}
+
+
+def _as_json(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    return {"rows": pydantic_core.to_json(rows, inf_nan_mode="strings", bytes_mode="hex").decode()}
 
 
 def among(connection: sa.Connection, column: sa.ColumnElement[int], ids: Collection[int]) -> sa.ColumnElement[bool]:

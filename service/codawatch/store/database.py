@@ -150,4 +150,9 @@ def _postgresql(address: sa.URL) -> sa.Engine:
         connection.execute(f"SET lock_timeout = '{_BUSY_S}s'")  # a reader too can meet a locked table
         connection.commit()
 
+    @sa.event.listens_for(engine, "do_execute")
+    def in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+        """For a query with the option `binary`. Bytes otherwise come as twice as many digits."""
+        return bool(context.execution_options.get("binary") and cursor.execute(statement, parameters, binary=True))
+
     return engine

@@ -19,7 +19,8 @@ CELL = 8
 LARGEST = 2**23 - 1
 
 _WIDTHS = np.array([0, 2, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 20, 24], np.int32)
-_LIMITS = (1 << _WIDTHS) - 1  # of twice a magnitude
+_CODES = _WIDTHS.searchsorted(np.arange(_WIDTHS[-1] + 1))  # by the bits that twice a magnitude has
+_MASKS = np.repeat((1 << _WIDTHS.astype(np.int64)[:, None]) - 1, CELL, axis=1)
 # In bits from the start of the cell.
 _STARTS: NDArray[np.int32] = np.outer(_WIDTHS, np.arange(CELL, dtype=np.int32))
 _BYTES = (_STARTS >> 3).astype(np.intp)
@@ -34,16 +35,28 @@ _ROWS_AT_ONCE = 32  # so that they stay in the cache
 
 def pack_cells(cells: NDArray[np.int32]) -> bytes:
     """An even number of cells, one a row, of magnitudes up to `LARGEST`."""
-    codes = _LIMITS.searchsorted(np.ascontiguousarray(((cells << 1) ^ (cells >> 31)).T).max(axis=0))
+    return pack_streams(cells[None])[0]
+
+
+def pack_streams(streams: NDArray[np.int32]) -> list[bytes]:
+    """`pack_cells` of each."""
+    cells = streams.reshape(-1, CELL)
+    codes = _CODES.take(np.frexp(_folded(_folded(_folded((cells << 1) ^ (cells >> 31)))).astype(np.float32))[1])
     widths = _WIDTHS.take(codes)
-    ends = widths.cumsum()
-    starts = (_STARTS.take(codes, axis=0) + (8 * (ends - widths))[:, None]).ravel()
+    ends = widths.cumsum(dtype=np.int32)
+    starts = (_STARTS.take(codes, axis=0) + np.repeat(8 * (ends - widths), CELL).reshape(-1, CELL)).ravel()
     # Values share no bit, so adding them sets their bits; what passes the end of a word goes to the next.
     words = np.zeros(int(ends[-1]) // 4 + 2, np.int64)
-    np.add.at(words, starts >> 5, (cells & _LIMITS.take(codes)[:, None]).ravel() << (starts & 31))
+    np.add.at(words, starts >> 5, (cells & _MASKS.take(codes, axis=0)).ravel() << (starts & 31))
     words[1:] += words[:-1] >> 32
-    nibbles: bytes = (codes[::2] | codes[1::2] << 4).astype(np.uint8).tobytes()
-    return nibbles + words.astype("<u4").tobytes()[: ends[-1]]
+    nibbles = (codes[::2] | codes[1::2] << 4).astype(np.uint8).reshape(len(streams), -1)
+    bits, stops = words.astype("<u4").tobytes(), ends.reshape(len(streams), -1)[:, -1].tolist()
+    return [own.tobytes() + bits[start:stop] for own, start, stop in zip(nibbles, [0, *stops], stops, strict=False)]
+
+
+def _folded(values: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The bits of each two neighbours together."""
+    return values.ravel()[::2] | values.ravel()[1::2]
 
 
 def unpack_cells(streams: Sequence[bytes], counts: Sequence[int]) -> NDArray[np.int32]:

@@ -76,13 +76,11 @@ class _Sweep:
         ]
         usable = [one for one in self._all_pairs if one.series.components == "ZZ" and one.series.band in self._bands]
         self._pairs: dict[tuple[str, str], list[StoredSeries]] = {pair: [] for pair in _few_pairs(usable)}
-        self._days: dict[int, list[date]] = {}
-        least, span = settings.correlation.min_hours, (first, date.max)
         for stored in usable:
             if (pair := (stored.series.station_a, stored.series.station_b)) in self._pairs:
                 self._pairs[pair].append(stored)
-                entries = correlations.entries_around(connection, stored.id, least, with_staged, span, _BACK[-1])
-                self._days[stored.id] = [entry.day for entry in entries]
+        ids, least = [one.id for members in self._pairs.values() for one in members], settings.correlation.min_hours
+        self._days = correlations.days_from(connection, ids, least, with_staged, first, _BACK[-1])
         self._faults = clocks.faults(connection, self._recipe)
         self.days = sorted({day for days in self._days.values() for day in days if day >= first})
 
@@ -91,8 +89,10 @@ class _Sweep:
 
     def judge(self, connection: Connection, day: date) -> list[ClockDay]:
         shifts: dict[tuple[str, str], PairShift] = {}
+        wanted = {key: days for key in self._days if (days := self._compared_days(key, day))}
+        rows = correlations.amplitudes_of(connection, wanted)
         for pair, members in self._pairs.items():
-            comparisons = [found for stored in members if (found := self._compare(connection, stored, day))]
+            comparisons = [self._compare(one, wanted[one.id], rows[one.id]) for one in members if one.id in wanted]
             if comparisons and (shift := pair_shift(comparisons)):
                 shifts[pair] = shift
         states = station_states(shifts, tolerance_s(self._bands[-1].high_hz))
@@ -108,14 +108,16 @@ class _Sweep:
                 connection, day, [one.id for one in self._all_pairs if one.series.stations & changed]
             )
 
-    def _compare(self, connection: Connection, stored: StoredSeries, day: date) -> Comparison | None:
-        days = self._days[stored.id]
+    def _compared_days(self, series_id: int, day: date) -> list[date]:
+        """Those of the reference, and then `day`."""
+        days = self._days[series_id]
         position = bisect_left(days, day)
         if position == 0 or days[position : position + 1] != [day]:
-            return None
-        past = sorted({days[max(position - back, 0)] for back in _BACK})
-        rows: Floats = correlations.day_amplitudes(connection, stored.id, [*past, day])
-        reference = np.mean(corrected(rows[:-1], past, stored.series, stored.sampling_rate, self._faults), axis=0)
+            return []
+        return [*sorted({days[max(position - back, 0)] for back in _BACK}), day]
+
+    def _compare(self, stored: StoredSeries, days: list[date], rows: Floats) -> Comparison:
+        reference = np.mean(corrected(rows[:-1], days[:-1], stored.series, stored.sampling_rate, self._faults), axis=0)
         band = stored.series.band
         return Comparison(
             reference, rows[-1], stored.sampling_rate, band.hz, self._settings.band_settings(band).coda_s[1]

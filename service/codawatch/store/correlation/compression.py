@@ -9,16 +9,21 @@ and no choice of coda enters it. It depends on that one correlation alone: the s
 """
 
 import struct
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import groupby, islice
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from codawatch.store.packing import CELL, LARGEST, SIGNATURE, pack_cells, unpack_cells
+from codawatch.store.packing import CELL, LARGEST, SIGNATURE, pack_streams, unpack_cells
 
 # The signature, the length, the first and past-the-last sample that is not zero, the step, and `_FINER`.
 _HEADER = struct.Struct("<4sIIIfB")
+_UP_TO_STEP = 16
 _BLOCK = 64
+_ROWS_AT_ONCE = 16
 _KAISER_BETA = 11.0
 # Steps in the largest of eight coefficients, which is about 1.7 of their RMS.
 _STEPS = 400
@@ -26,39 +31,80 @@ _STEPS = 400
 _NEAR_SAMPLES = 600
 _FINER = 8
 
+_Item = TypeVar("_Item")
+_Kind = TypeVar("_Kind")
+
 
 def compress(amplitudes: NDArray[np.floating], band_hz: tuple[float, float], sampling_rate: float) -> bytes:
     """One that is short, flat, not finite or without noise stays float32. Zeros at either end stay zeros."""
-    samples = amplitudes.astype("<f4", copy=False)
-    first, last = 0, len(samples)
-    if last and not (samples[0] and samples[-1]) and len(present := np.flatnonzero(samples)):
-        first, last = int(present[0]), int(present[-1]) + 1
-    if last - first < 4 * _BLOCK or not 0 < float(samples.max()) - float(samples.min()) < 1e30:
-        return samples.tobytes()
-    padded = np.zeros((_blocks(last - first) + 1, _BLOCK), np.float32)
-    padded.ravel()[_BLOCK:][: last - first] = samples[first:last]
-    coefficients = np.concatenate([padded[:-1], padded[1:]], axis=1) @ _basis()
-    peaks = np.abs(coefficients.T, order="C").reshape(_BLOCK // CELL, CELL, -1).max(axis=1)
-    peaks.sort(axis=1)
-    step = peaks[_cells_in(band_hz, sampling_rate), peaks.shape[1] // 2].min() / np.float32(_STEPS)
-    if not 1e-30 < peaks[:, -1].max() * _FINER / LARGEST < step:
-        return samples.tobytes()
-    coefficients /= step
-    coefficients[_near(len(samples), first)] *= _FINER
-    packed = pack_cells(np.rint(coefficients).astype(np.int32).reshape(-1, CELL))
-    return _HEADER.pack(SIGNATURE, len(samples), first, last, step, _FINER) + packed
+    return compress_all([amplitudes], band_hz, sampling_rate)[0]
 
 
 def decompress(value: bytes) -> NDArray[np.float32]:
-    if not value.startswith(SIGNATURE):
-        return np.frombuffer(value, "<f4")
-    _, length, first, last, step, finer = _HEADER.unpack_from(value)
-    cells = unpack_cells([value[_HEADER.size :]], [_blocks(last - first) * _BLOCK // CELL])
-    coefficients = cells.reshape(-1, _BLOCK).astype(np.float32)
-    coefficients[_near(length, first)] /= finer
-    halves = coefficients @ _inverse()
-    samples = np.zeros(length, np.float32)
-    np.multiply((halves[:-1, _BLOCK:] + halves[1:, :_BLOCK]).ravel()[: last - first], step, out=samples[first:last])
+    return decompress_all([value])[0]
+
+
+def compress_all(stacks: Sequence[NDArray[np.floating]], band_hz: tuple[float, float], rate: float) -> list[bytes]:
+    found = list[bytes]()
+    for (length, first, last), alike in _runs(stacks, _extent):
+        rows = np.array(alike, "<f4")
+        packed = _compressed(rows, first, last, _cells_in(band_hz, rate)) if last - first >= 4 * _BLOCK else {}
+        for place, row in enumerate(rows):
+            step, cells = packed.get(place, (0, b""))
+            found.append(_HEADER.pack(SIGNATURE, length, first, last, step, _FINER) + cells if step else row.tobytes())
+    return found
+
+
+def decompress_all(values: Sequence[bytes]) -> list[NDArray[np.float32]]:
+    found = list[NDArray[np.float32]]()
+    for start, alike in _runs(values, lambda value: value[:_UP_TO_STEP] * value.startswith(SIGNATURE)):
+        found.extend(_decompressed(alike) if start else (np.frombuffer(value, "<f4") for value in alike))
+    return found
+
+
+def _runs(items: Sequence[_Item], kind: Callable[[_Item], _Kind]) -> Iterator[tuple[_Kind, list[_Item]]]:
+    """Neighbours of a kind, as many as stay in the processor's cache."""
+    for key, run in groupby(items, kind):
+        while some := list(islice(run, _ROWS_AT_ONCE)):
+            yield key, some
+
+
+def _extent(samples: NDArray[np.floating]) -> tuple[int, int, int]:
+    if len(samples) and not (samples[0] and samples[-1]) and len(present := np.flatnonzero(samples)):
+        return len(samples), int(present[0]), int(present[-1]) + 1
+    return len(samples), 0, len(samples)
+
+
+def _compressed(rows: NDArray[np.float32], first: int, last: int, band: slice) -> dict[int, tuple[float, bytes]]:
+    """The step and the cells, by the place of each row that can be packed."""
+    with np.errstate(all="ignore"):
+        spread = np.ptp(rows, axis=1)
+        padded = np.zeros((len(rows), _blocks(last - first) + 1, _BLOCK), np.float32)
+        padded.reshape(len(rows), -1)[:, _BLOCK:][:, : last - first] = rows[:, first:last]
+        coefficients = np.concatenate([padded[:, :-1], padded[:, 1:]], axis=2) @ _basis()
+        peaks = np.abs(coefficients).ravel()
+        while len(peaks) > coefficients.size // CELL:
+            peaks = np.maximum(peaks[::2], peaks[1::2])
+        peaks = peaks.reshape(len(rows), -1, _BLOCK // CELL)
+        steps = np.sort(peaks[..., band], axis=1)[:, peaks.shape[1] // 2].min(axis=1) / np.float32(_STEPS)
+        least = peaks.max(axis=(1, 2)) * _FINER / LARGEST
+    if not len(good := np.flatnonzero((spread > 0) & (spread < 1e30) & (least > 1e-30) & (least < steps))):
+        return {}
+    coefficients = coefficients[good] / steps[good, None, None]
+    coefficients[:, _near(rows.shape[1], first)] *= _FINER
+    packed = pack_streams(np.rint(coefficients).astype(np.int32))
+    return dict(zip(good.tolist(), zip(steps[good].tolist(), packed, strict=True), strict=True))
+
+
+def _decompressed(values: Sequence[bytes]) -> NDArray[np.float32]:
+    _, (length, *_), (first, *_), (last, *_), steps, finer = zip(*map(_HEADER.unpack_from, values), strict=True)
+    counts = [_blocks(last - first) * _BLOCK // CELL] * len(values)
+    cells = unpack_cells([value[_HEADER.size :] for value in values], counts)
+    coefficients = cells.reshape(len(values), -1, _BLOCK).astype(np.float32)
+    coefficients[:, _near(length, first)] /= np.array(finer, np.float32)[:, None, None]
+    halves, samples = coefficients @ _inverse(), np.zeros((len(values), length), np.float32)
+    whole = (halves[:, :-1, _BLOCK:] + halves[:, 1:, :_BLOCK]).reshape(len(values), -1)
+    np.multiply(whole[:, : last - first], np.array(steps, np.float32)[:, None], out=samples[:, first:last])
     return samples
 
 

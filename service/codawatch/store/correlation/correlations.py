@@ -1,9 +1,12 @@
 """Hourly and daily correlations."""
 
-from collections.abc import Collection, Iterator, Sequence
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +14,8 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from codawatch.identity import Series
-from codawatch.store.columns import among, upsert
-from codawatch.store.correlation.compression import compress, decompress
+from codawatch.store.columns import among, upsert, upsert_many
+from codawatch.store.correlation.compression import compress, compress_all, decompress, decompress_all
 from codawatch.store.correlation.tables import daily_correlations as daily
 from codawatch.store.correlation.tables import hourly_correlations as hourly
 from codawatch.store.correlation.tables import series
@@ -20,6 +23,7 @@ from codawatch.store.correlation.tables import series
 _SWOLLEN_BYTES = 8 << 20
 STAGED = 0  # in place of a revision
 _IDS_AT_ONCE = 2000
+_SPARE_DAYS = 5
 
 # Building a statement costs more than running it, and these run for every series.
 _OF_SERIES = daily.c.series_id == sa.bindparam("key")
@@ -42,8 +46,10 @@ _CHANGED = sa.union_all(
         for which in (daily.c.revision > sa.bindparam("since"), daily.c.revision == sa.bindparam("staged"))
     )
 )
-_AMPLITUDES = sa.select(daily.c.day, daily.c.amplitudes).where(
-    _OF_SERIES, daily.c.day.in_(sa.bindparam("days", expanding=True))
+_AMPLITUDES = (
+    sa.select(daily.c.day, daily.c.amplitudes)
+    .where(_OF_SERIES, daily.c.day.in_(sa.bindparam("days", expanding=True)))
+    .execution_options(binary=True)
 )
 _RAISE_REVISION = (
     series.update()
@@ -99,7 +105,9 @@ def hour_blocks(connection: sa.Connection, recipe: str, span: range, band: str) 
     which = (hourly.c.recipe == recipe, hourly.c.band == band)
     within = (hourly.c.hour >= span.start, hourly.c.hour < span.stop)
     for hour in connection.scalars(sa.select(hourly.c.hour).where(*which, *within).order_by(hourly.c.hour)).all():
-        for row in connection.execute(sa.select(hourly).where(*which, hourly.c.hour == hour)).all():
+        for row in connection.execute(
+            sa.select(hourly).where(*which, hourly.c.hour == hour).execution_options(binary=True)
+        ).all():
             ids = np.frombuffer(row.series_ids, "<i4")
             yield hour, HourBlock(ids, _floats(row.weights), _floats(row.amplitudes).reshape(len(ids), -1))
             _retire_if_swollen(connection, len(row.amplitudes))
@@ -136,30 +144,32 @@ def save_day(connection: sa.Connection, day: date, stacks: Sequence[DayStack], s
         named = sa.select(series.c.id, series.c.name, series.c.sampling_rate).where(
             among(connection, series.c.id, some)
         )
-        rows: dict[int, dict[str, Any]] = {
-            key: vars(some[key])
-            | {"day": day, "revision": STAGED, "amplitudes": compress(some[key].amplitudes, band_hz(name), rate)}
-            for key, name, rate in connection.execute(named.order_by(series.c.id)).all()
-        }
+        found = connection.execute(named.order_by(series.c.id)).all()
+        rows: dict[int, dict[str, Any]] = {}
+        for kind, alike in groupby(found, lambda row: (band_hz(row[1]), row[2])):
+            own = [some[row[0]] for row in alike]
+            for stack, packed in zip(own, compress_all([one.amplitudes for one in own], *kind), strict=True):
+                rows[stack.series_id] = vars(stack) | {"day": day, "revision": STAGED, "amplitudes": packed}
         visible = set() if staged else set(rows)
-        for old in connection.execute(
-            sa.select(daily).where(daily.c.day == day, among(connection, daily.c.series_id, rows))
-        ).all():
-            new = rows[old.series_id]
-            poorer = old.hours + (old.rejected_hours or 0) > new["hours"] + new["rejected_hours"]
-            either = (new["amplitudes"], _bytes(some[old.series_id].amplitudes))  # an old row may be float32
-            same = old.hours == new["hours"] and old.amplitudes in either
-            if poorer or (same and (staged or old.revision != STAGED)):
-                del rows[old.series_id]
-            elif old.revision != STAGED:
-                visible.add(old.series_id)
+        # Only a stack of as many hours can be the same, and an ordinary hour adds one to each.
+        comparable = sa.case((daily.c.hours.in_({one.hours for one in some.values()}), daily.c.amplitudes))
+        stored = sa.select(daily.c.series_id, daily.c.hours, daily.c.rejected_hours, daily.c.revision, comparable)
+        stored = stored.where(daily.c.day == day, among(connection, daily.c.series_id, rows))
+        for key, hours, rejected, revision, old in connection.execute(stored.execution_options(binary=True)).all():
+            new = rows[key]
+            poorer = hours + (rejected or 0) > new["hours"] + new["rejected_hours"]
+            same = hours == new["hours"] and old in (new["amplitudes"], _bytes(some[key].amplitudes))  # or float32
+            if poorer or (same and (staged or revision != STAGED)):
+                del rows[key]
+            elif revision != STAGED:
+                visible.add(key)
         if raised := visible & rows.keys():
             update = (
                 series.update().where(among(connection, series.c.id, raised)).values(revision=series.c.revision + 1)
             )
             for series_id, revision in connection.execute(update.returning(series.c.id, series.c.revision)).all():
                 rows[series_id]["revision"] = revision
-        upsert(connection, daily, list(rows.values()))
+        upsert_many(connection, daily, list(rows.values()))
 
 
 def staged_series(connection: sa.Connection) -> set[int]:
@@ -220,6 +230,25 @@ def entries_around(
     return sorted(map(DayEntry._make, rows))
 
 
+def days_from(
+    connection: sa.Connection, series_ids: Collection[int], min_hours: int, with_staged: bool, first: date, before: int
+) -> dict[int, list[date]]:
+    """For each series, its days from `first` on, and at least so many `before` it if it has them."""
+    found: dict[int, list[date]] = {key: [] for key in series_ids}
+    query = sa.select(daily.c.series_id, daily.c.day).where(
+        among(connection, daily.c.series_id, series_ids),
+        daily.c.day >= date.fromordinal(max(first.toordinal() - before - _SPARE_DAYS, 1)),
+        daily.c.hours >= min_hours,
+        daily.c.revision >= STAGED + (not with_staged),
+    )
+    for key, day in connection.execute(query.order_by(daily.c.series_id, daily.c.day)).all():
+        found[key].append(day)
+    for key in [key for key, days in found.items() if bisect_left(days, first) < before]:
+        entries = entries_around(connection, key, min_hours, with_staged, (first, date.max), before)
+        found[key] = [entry.day for entry in entries]
+    return found
+
+
 def first_entries(
     connection: sa.Connection, series_id: int, min_hours: int, with_staged: bool, count: int
 ) -> list[DayEntry]:
@@ -237,9 +266,22 @@ def day_amplitudes(connection: sa.Connection, series_id: int, days: Sequence[dat
     """The daily correlations of stored days, one a row, in the order given."""
     found: dict[date, NDArray[np.float32]] = {}
     for first in range(0, len(days), _IDS_AT_ONCE):
-        rows = connection.execute(_AMPLITUDES, {"key": series_id, "days": days[first : first + _IDS_AT_ONCE]})
-        found |= {day: decompress(amplitudes) for day, amplitudes in rows.all()}
+        rows = connection.execute(_AMPLITUDES, {"key": series_id, "days": days[first : first + _IDS_AT_ONCE]}).all()
+        found |= zip([row[0] for row in rows], decompress_all([row[1] for row in rows]), strict=True)
     return np.array([found[day] for day in days], np.float32)
+
+
+def amplitudes_of(connection: sa.Connection, days: Mapping[int, Sequence[date]]) -> dict[int, NDArray[np.float32]]:
+    """`day_amplitudes` of a few days, by series. Most want the same days, and are read together."""
+    alike, found = defaultdict(list), dict[tuple[int, date], NDArray[np.float32]]()
+    for key, own in days.items():
+        alike[tuple(own)].append(key)
+    for own, ids in alike.items():
+        query = sa.select(daily.c.series_id, daily.c.day, daily.c.amplitudes).execution_options(binary=True)
+        rows = connection.execute(query.where(among(connection, daily.c.series_id, ids), daily.c.day.in_(own))).all()
+        rows = sorted(rows, key=lambda row: row[0])
+        found |= zip([row[:2] for row in rows], decompress_all([row[2] for row in rows]), strict=True)
+    return {key: np.array([found[key, day] for day in own]) for key, own in days.items()}
 
 
 def as_stored(amplitudes: NDArray[np.floating], of: Series, sampling_rate: float) -> NDArray[np.float32]:
@@ -255,9 +297,11 @@ def band_hz(series_name: str) -> tuple[float, float]:
 def day_stacks(connection: sa.Connection, day: date, series_ids: Collection[int]) -> dict[int, tuple[int, DayStack]]:
     """One day of some series, by id: its revision and its stack."""
     query = sa.select(daily.c.series_id, daily.c.revision, daily.c.hours, daily.c.weight, daily.c.amplitudes)
-    rows = connection.execute(query.where(daily.c.day == day, among(connection, daily.c.series_id, series_ids))).all()
+    query = query.where(daily.c.day == day, among(connection, daily.c.series_id, series_ids))
+    rows = connection.execute(query.execution_options(binary=True)).all()
     return {
-        key: (revision, DayStack(key, hours, weight, decompress(data))) for key, revision, hours, weight, data in rows
+        key: (revision, DayStack(key, hours, weight, samples))
+        for (key, revision, hours, weight, _), samples in zip(rows, decompress_all([r[4] for r in rows]), strict=True)
     }
 
 

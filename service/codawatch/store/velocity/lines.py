@@ -12,7 +12,7 @@ from codawatch.config.recipes import (
 )
 from codawatch.identity import Band, Series, series_named
 from codawatch.store import tables
-from codawatch.store.columns import among
+from codawatch.store.columns import among, update_many
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.recipes import save_recipe
 from codawatch.store.velocity.tables import lines
@@ -79,9 +79,8 @@ def update_line(connection: sa.Connection, line: Line, **changes: object) -> Non
 
 def save_measured(connection: sa.Connection, measured: Iterable[Line]) -> None:
     """What measuring changes of the lines of series."""
-    names = ("revision", "open_day", "problem", "coda_start_s", "misfit_percent")
-    if rows := [{"key": line.id} | {name: getattr(line, name) for name in names} for line in measured]:
-        connection.execute(_UPDATE, rows)
+    names = ("id", "revision", "open_day", "problem", "coda_start_s", "misfit_percent")
+    update_many(connection, lines, [{name: getattr(line, name) for name in names} for line in measured])
 
 
 def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.columns import among, upsert
+from codawatch.store.columns import among, upsert_many
 from codawatch.store.velocity.tables import dvv, lines, recent_dvv
 from codawatch.store.velocity.values import Value
 
@@ -25,7 +25,7 @@ class Recent(NamedTuple):
 
 
 def save_recent(connection: sa.Connection, *values: Recent) -> None:
-    upsert(connection, recent_dvv, [value._asdict() for value in values])
+    upsert_many(connection, recent_dvv, [value._asdict() for value in values])
 
 
 def save_open_days(connection: sa.Connection, by_line: Mapping[int, Value]) -> None:
@@ -37,7 +37,7 @@ def save_open_days(connection: sa.Connection, by_line: Mapping[int, Value]) -> N
         | {f"first_{name}": getattr(value, name) for name in _KEPT_AS_FIRST}
         for line_id, value in by_line.items()
     ]
-    upsert(connection, dvv, rows)
+    upsert_many(connection, dvv, rows)
 
 
 def read_recent(connection: sa.Connection, line_ids: Sequence[int], span: range | None = None) -> list[Recent]:
