@@ -1,12 +1,13 @@
 """Ramps fitted to the end of a daily curve, and how large they were while the volcano was quiet.
 
 Time is counted in values. Whatever is computed for a day rests on that day and earlier ones, except `Trace.settled`,
-which is read only on later days.
+which is read only on later days. Curves that have the same days may be given together, one a row.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cache
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -45,23 +46,28 @@ class Trace:
     settled: Floats
     noise: Floats  # the recent scatter from day to day, which a steady slope does not raise
 
+    @classmethod
+    def together(cls, traces: Sequence["Trace"]) -> Self:
+        """Of curves with the same days."""
+        return cls(traces[0].days, *(np.array([getattr(one, part.name) for one in traces]) for part in fields(cls)[1:]))
+
     def level(self, count: int) -> Floats:
         """The mean of the last `count` clipped values."""
-        padded = np.append(np.full(count - 1, self.settled[0]), self.settled[:-1])
-        mean: Floats = (np.convolve(padded, np.ones(count - 1), "valid") + self.fresh) / count
+        padded = _after(self.settled[..., :1], count - 1, self.settled[..., :-1])
+        mean: Floats = (_slid(padded, np.ones(count - 1)) + self.fresh) / count
         return mean
 
 
 @dataclass(frozen=True)
 class Ramps:
-    """As (length, day), in the curve's unit: the ramp that ends on each day, and what is known against it."""
+    """As (length, curve, day), in the curve's unit: the ramp that ends on each day, and what is known against it."""
 
     trace: Trace
     change: Floats
     before: Floats  # the level from which it starts
     doubt: Floats  # its error, from days whose stated error is unusually large
     offset: Floats  # its error, from breaks in the coda
-    gap_days: Integers  # the days of long gaps that it spans
+    gap_days: Integers  # the days of long gaps that it spans; as (length, day)
     usual_error: Floats  # one a day
 
 
@@ -78,10 +84,11 @@ class Background:
 def clip_spikes(days: Integers, values: Floats, errors: Floats, offsets: Floats) -> Trace:
     """Each value is held near the median of three: itself and the two before, and later itself and its neighbours."""
     noise = day_to_day_noise(values)
-    median = np.median([values, lagged(values, 1), lagged(values, 2)], axis=0)
+    one, two = lagged(values, 1), lagged(values, 2)
+    median = np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), values))
     room = np.maximum(2.5 * noise, _FREE_STEP)
     fresh = np.clip(values, median - room, median + room)
-    centred = np.append(median[1:], np.nan)
+    centred = np.roll(median, -1, axis=-1)
     settled = np.where(
         np.diff(days, append=0) == 1, np.clip(values, centred - 1.5 * noise, centred + 1.5 * noise), fresh
     )
@@ -104,15 +111,15 @@ def fit_ramps(trace: Trace) -> Ramps:
     extra = np.sqrt(np.maximum(trace.errors**2 - (1.5 * usual_error) ** 2, 0))
     steps = np.diff(trace.days, prepend=trace.days[0]) - 1
     missing = np.cumsum(np.where(steps >= GAP_DAYS, steps, 0))
-    change, before, doubt, gap_days, start = [], [], [], [], np.median(trace.settled[:10])
+    change, before, doubt, gap_days = [], [], [], []
+    padded = _after(np.median(trace.settled[..., :10], axis=-1, keepdims=True), WINDOWS[-1] - 1, trace.settled)
+    wide = _after(0, WINDOWS[-1] - 1, extra)
     for length, window in zip(LENGTHS.tolist(), WINDOWS.tolist(), strict=True):
-        weights = _weights(length, window)
-        padded = np.concatenate([np.full(window - 1, start), trace.settled])
-        change.append(np.correlate(padded[:-1], weights[:-1]) + weights[-1] * trace.fresh)
-        before.append(np.convolve(padded[:-length], np.full(window - length, 1 / (window - length)), "valid"))
+        weights, past, errors = _weights(length, window), *(one[..., WINDOWS[-1] - window :] for one in (padded, wide))
+        change.append(_slid(past[..., :-1], weights[:-1]) + weights[-1] * trace.fresh)
+        before.append(_slid(past[..., :-length], np.full(window - length, 1 / (window - length))))
         # Such errors may be independent, as on days of few hours, or shared, as during tremor.
-        wide = np.append(np.zeros(window - 1), extra)
-        doubt.append(np.sqrt(np.maximum(np.correlate(wide, weights) ** 2, np.correlate(wide**2, weights**2))))
+        doubt.append(np.sqrt(np.maximum(_slid(errors, weights) ** 2, _slid(errors**2, weights**2))))
         gap_days.append(missing - lagged(missing, window - 1))
     offset = np.sqrt([np.abs(trace.offsets**2 - lagged(trace.offsets, window - 1) ** 2) for window in WINDOWS])
     return Ramps(trace, np.array(change), np.array(before), np.array(doubt), offset, np.array(gap_days), usual_error)
@@ -126,7 +133,7 @@ def learn_background(ramps: Ramps, busy: Flags) -> Background:
     """
     trace, place = ramps.trace, np.arange(len(busy))
     busy_so_far, was_quiet = np.append(0, np.cumsum(busy)), ~lagged(busy, 1)
-    noise = trace.noise[np.maximum.accumulate(np.where(was_quiet, place, 0))]
+    noise = trace.noise[..., np.maximum.accumulate(np.where(was_quiet, place, 0))]
     seasons, spreads, prior = [], [], np.zeros(0)
     for row, (length, window) in enumerate(zip(LENGTHS.tolist(), WINDOWS.tolist(), strict=True)):
         white = noise * np.linalg.norm(_weights(length, window))
@@ -145,8 +152,20 @@ def learn_background(ramps: Ramps, busy: Flags) -> Background:
 def lagged(values: NDArray[_T], count: int) -> NDArray[_T]:
     """The value `count` places earlier, or the first."""
     moved = np.empty_like(values)
-    moved[:count], moved[count:] = values[0], values[: max(len(values) - count, 0)]
+    moved[..., :count], moved[..., count:] = values[..., :1], values[..., : max(values.shape[-1] - count, 0)]
     return moved
+
+
+def _after(filler: Floats | float, count: int, values: Floats) -> Floats:
+    padded = np.empty((*values.shape[:-1], count + values.shape[-1]))
+    padded[..., :count], padded[..., count:] = filler, values
+    return padded
+
+
+def _slid(values: Floats, weights: Floats) -> Floats:
+    """The weighted sum of each stretch that is as long as `weights`."""
+    sums = [np.correlate(row, weights) for row in values.reshape(-1, values.shape[-1])]
+    return np.array(sums).reshape(*values.shape[:-1], -1)
 
 
 @cache
@@ -158,40 +177,41 @@ def _weights(length: int, window: int) -> Floats:
 
 def _recent_median(values: Floats, count: int) -> Floats:
     """Of the last `count` values, renewed every few."""
-    ends = np.arange(0, len(values), _REFIT)
-    ranked = np.sort(sliding_window_view(np.append(np.full(count - 1, np.inf), values), count)[::_REFIT], axis=1)
-    return np.repeat(ranked[np.arange(len(ends)), np.minimum(ends + 1, count) // 2], _REFIT)[: len(values)]
+    ends = np.arange(0, values.shape[-1], _REFIT)
+    ranked = np.sort(sliding_window_view(_after(np.inf, count - 1, values), count, axis=-1)[..., ::_REFIT, :])
+    medians = ranked[..., np.arange(len(ends)), np.minimum(ends + 1, count) // 2]
+    return np.repeat(medians, _REFIT, axis=-1)[..., : values.shape[-1]]
 
 
 def _remembered(values: Floats) -> Floats:
-    sums = np.cumsum(values)
-    sums[_MEMORY:] -= sums[:-_MEMORY].copy()
+    sums = values.cumsum(axis=-1)
+    sums[..., _MEMORY:] -= sums[..., :-_MEMORY].copy()
     return np.maximum(sums, 0)
 
 
 def _season(days: Integers, sample_days: Integers, samples: Floats, teaches: Flags) -> Floats:
     """The mean of the samples near this date in earlier years, trusted more the more years there are."""
     if days[-1] - sample_days[0] < 365 - _SEASON_HALF_WIDTH_DAYS:
-        return np.zeros(len(days))
-    sums, counts = (np.append(0, np.cumsum(part)) for part in (samples * teaches, teaches))
+        return np.zeros(samples.shape)
+    sums, counts = (_after(0, 1, part.cumsum(axis=-1)) for part in (samples * teaches, teaches * 1.0))
     dates = days - np.round(365.25 * np.arange(1, 6))[:, None]
     low, high = (
         np.minimum(np.searchsorted(sample_days, dates + side * _SEASON_HALF_WIDTH_DAYS), np.arange(len(days)))
         for side in (-1, 1)
     )
     count = (counts[high] - counts[low]).sum(axis=0)
-    season: Floats = (sums[high] - sums[low]).sum(axis=0) / (count + 2 * _SEASON_HALF_WIDTH_DAYS)
+    season: Floats = (sums.take(high, -1) - sums.take(low, -1)).sum(axis=-2) / (count + 2 * _SEASON_HALF_WIDTH_DAYS)
     return season
 
 
 def _swing(values: Floats, busy_so_far: Integers) -> Floats:
     """Each stretch between episodes has a mean of its own, so that a lasting step does not count."""
-    place = np.arange(len(values))
+    place = np.arange(values.shape[-1])
     teaches = (busy_so_far[place] == busy_so_far[np.maximum(place - 2 * _GUARD, 0)]) & (place >= _GUARD)
-    taught = np.where(teaches, lagged(values - values[0], _GUARD), 0)
+    taught = np.where(teaches, lagged(values - values[..., :1], _GUARD), 0)
     start = np.maximum.accumulate(np.where(teaches, 0, place))
-    sums, count = np.cumsum(taught), np.maximum(place - start, 1)
+    sums, count = taught.cumsum(axis=-1), np.maximum(place - start, 1)
     # Welford's update of a sum of squares.
-    squares = teaches * (taught - (sums - sums[start]) / count) ** 2 * count / np.maximum(count - 1, 1)
+    squares = teaches * (taught - (sums - sums[..., start]) / count) ** 2 * count / np.maximum(count - 1, 1)
     swing: Floats = np.sqrt(_remembered(squares) / np.maximum(_remembered(teaches * 1.0), 1))
     return swing

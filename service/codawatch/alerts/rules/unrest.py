@@ -5,7 +5,8 @@ the background decides which days are busy. Each depends only on earlier days of
 changes gives what judging day by day would.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,11 +17,11 @@ from codawatch.config.alerting import Rule, watches_on
 from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.departure import MIN_HISTORY
 from codawatch.science.pooling import mean_trace
-from codawatch.science.ramps import LENGTHS, WINDOWS, Background, Ramps, Trace, fit_ramps, lagged, learn_background
+from codawatch.science.ramps import LENGTHS, WINDOWS, Background, Trace, fit_ramps, lagged, learn_background
 
-# Row 0 of each table here is the single day, and the others are the ramps.
+# Row 0 of each table here is the single day, and the others are the ramps. Then come the curves, and their days.
 _LENGTHS, _WINDOWS = np.append(1, LENGTHS), np.append(4, WINDOWS)
-_COLUMN = LENGTHS[:, None]
+_COLUMN = LENGTHS[:, None, None]
 
 # Factors on a rule's σ. The mean has light tails, but for a storm's day or two. One band among several has heavy ones,
 # above all over a few days, and more chances to stray; so has one station among several. A long ramp has fewer.
@@ -53,12 +54,16 @@ class Track:
     least_values: Integers  # the longest ramp whose reach is about that
 
 
-@dataclass(frozen=True)
-class _Member:
-    ramps: Ramps
-    on_sigmas: Floats | float
-    on_floor: float
-    is_station: bool
+class _Members:
+    """Curves that have the same days, and what every rule needs of them."""
+
+    def __init__(self, traces: Sequence[Trace], on_sigmas: Floats, on_floor: Floats, is_station: bool) -> None:
+        self.traces, self.on_sigmas, self.on_floor, self.is_station = traces, on_sigmas, on_floor, is_station
+        self.ramps = ramps = fit_ramps(trace := Trace.together(traces))
+        self.level, self.short_level, slow = (trace.level(count) for count in (_LEVEL_VALUES, 3, _FLAT_VALUES))
+        self.drift, yesterday = np.abs(slow - lagged(slow, 2 * _FLAT_VALUES)), lagged(self.short_level, 1)
+        self.change = np.concatenate([[trace.values - yesterday], ramps.change])
+        self.before = np.concatenate([[yesterday], ramps.before])
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,9 @@ class _Span:
     onset: int
     first: int
     last: int
+
+
+_Tracked = tuple[list[Track], list[_Span]]
 
 
 def judged_with(rule: Rule) -> tuple[Rule, ...]:
@@ -80,13 +88,20 @@ class Fitted:
 
     def __init__(self, traces: Sequence[Trace], is_station: bool = False) -> None:
         wider, higher = (_STATION, _STATION_FLOOR) if is_station else (1.0, 1.0)
-        if len(traces) == 1:
-            members = [_Member(fit_ramps(traces[0]), wider, higher, is_station)]
-        else:
-            members = [_Member(fit_ramps(one), wider * _BAND, higher * _BAND_FLOOR, is_station) for one in traces]
-            members.append(_Member(fit_ramps(mean_trace(traces)), wider * _MEAN, higher, is_station))
-        self._members, self._days, self._memo = members, members[-1].ramps.trace.days, Memo()
-        self._places = [np.searchsorted(self._days, member.ramps.trace.days) for member in members]
+        factors = [(np.ones(_COLUMN.shape), 1.0)]
+        if len(traces) > 1:
+            factors, traces = [(_BAND, _BAND_FLOOR)] * len(traces) + [(_MEAN, 1.0)], [*traces, mean_trace(traces)]
+        on_sigmas, on_floor = np.hstack([one for one, _ in factors]), np.array([[one] for _, one in factors])
+        alike = defaultdict(list)
+        for number, trace in enumerate(traces):
+            alike[trace.days.tobytes()].append(number)
+        self._members = [
+            _Members([traces[n] for n in own], wider * on_sigmas[:, own], higher * on_floor[own], is_station)
+            for own in alike.values()
+        ]
+        self._order = np.argsort(np.concatenate(list(alike.values()))).tolist()
+        self._days, self._memo = traces[-1].days, Memo()
+        self._places = [np.searchsorted(self._days, one.ramps.trace.days) for one in self._members]
 
     def tracks(self, rule: Rule) -> list[Track]:
         """One for each band and, if there are several, one more for their mean."""
@@ -103,9 +118,11 @@ class Fitted:
             for judge in judges:
                 undone = falls if judge.direction > 0 and judge.quantity == "dvv" else []
                 pairs = memo((judge, tuple(undone)), partial(self._tracked, judge, learned, undone))
-                tracks[judge] = [track for track, _ in pairs]
-                for own, (track, spans) in zip(self._places, pairs, strict=True):
-                    found[own] |= track.is_open
+                every = [track for some, _ in pairs for track in some]
+                tracks[judge] = [every[number] for number in self._order]
+                for own, (some, spans) in zip(self._places, pairs, strict=True):
+                    for track in some if spans else ():
+                        found[own] |= track.is_open
                     falls += spans if judge.direction < 0 else []
             if np.array_equal(found, busy):
                 return tracks
@@ -114,42 +131,72 @@ class Fitted:
     def _learned(self, busy: Flags) -> list[Background]:
         return [learn_background(one.ramps, busy[own]) for one, own in zip(self._members, self._places, strict=True)]
 
-    def _tracked(self, rule: Rule, learned: list[Background], undone: list[_Span]) -> list[tuple[Track, list[_Span]]]:
-        return [_track(rule, member, usual, undone) for member, usual in zip(self._members, learned, strict=True)]
+    def _tracked(self, rule: Rule, learned: list[Background], undone: list[_Span]) -> list[_Tracked]:
+        return [_track(rule, members, usual, undone) for members, usual in zip(self._members, learned, strict=True)]
 
 
-def _track(rule: Rule, member: _Member, usual: Background, undone: list[_Span]) -> tuple[Track, list[_Span]]:
-    ramps, trace = member.ramps, member.ramps.trace
-    count, level = len(trace.days), trace.level(_LEVEL_VALUES)
-    place, yesterday = np.arange(count), lagged(trace.level(3), 1)
-    change, before = np.vstack([trace.values - yesterday, ramps.change]), np.vstack([yesterday, ramps.before])
-    reach = _reach(rule, member, usual)
+def _track(rule: Rule, members: _Members, usual: Background, undone: list[_Span]) -> _Tracked:
+    trace, level, reach = members.ramps.trace, members.level, _reach(rule, members, usual)
+    place = np.arange(count := len(trace.days))
     # A season that fails to come is no change, so it explains at most half of one.
-    gone = rule.direction * change
+    gone = rule.direction * members.change
     gone[1:] = np.minimum(gone[1:] - rule.direction * usual.season, 2 * gone[1:])
     for fall in undone:  # only what passes the level before that fall counts
         onset, first, last = np.minimum(np.searchsorted(trace.days, [fall.onset, fall.first, fall.last]), count - 1)
         later = slice(first, last + _WINDOWS[-1])
-        reaches_back = (place[later] - _WINDOWS[:, None] < last) & (trace.days[later] >= fall.first)
-        beyond = np.where(reaches_back, trace.fresh[later] - level[onset], np.inf)
-        gone[:, later] = np.minimum(gone[:, later], beyond)
+        reaches_back = (place[later] - _WINDOWS[:, None, None] < last) & (trace.days[later] >= fall.first)
+        beyond = np.where(reaches_back, trace.fresh[:, later] - level[:, onset, None], np.inf)
+        gone[..., later] = np.minimum(gone[..., later], beyond)
     severity = gone / reach
-    severity[:, :MIN_HISTORY] = 0
+    severity[..., :MIN_HISTORY] = 0
 
     least = reach[1:].min(axis=0)
-    slow = trace.level(_FLAT_VALUES)
     drift = np.maximum(0.2 * least, np.clip(0.75 * usual.swing, rule.at_least / 2, 2 * rule.at_least))
-    is_flat = (np.abs(slow - lagged(slow, 2 * _FLAT_VALUES)) < drift) & (severity[:4].max(axis=0) < 0.5)
-    is_open, spans, start = np.zeros(count, bool), [], 0
+    is_flat = (members.drift < drift) & (severity[:4].max(axis=0) < 0.5)
+    is_open, spans = np.zeros(level.shape, bool), []
+    for n in np.flatnonzero((severity.max(axis=0) > 1).any(axis=1)).tolist():
+        for onset, first, end in _unrest(rule, severity[:, n], reach[:, n], members.before[:, n], level[n], is_flat[n]):
+            is_open[n, first:end] = True
+            spans.append(_Span(*trace.days[[onset, first, end - 1]].tolist()))
+
+    # Past the threshold, the ramp that has gone farthest; short of it, the one that lacks least.
+    row = 1 + (reach[1:] * (1 - severity[1:])).argmin(axis=0)
+    if (is_past := severity.max(axis=0) > 1).any():
+        row[is_past] = severity[:, is_past].argmax(axis=0)
+    chosen, lengths = row * level.size + np.arange(level.size).reshape(level.shape), _LENGTHS[row]
+    before = members.before.take(chosen)
+    # People are told how far the curve has moved: the fit overshoots a step, and clipping holds back a steep last day.
+    parts = {
+        "severity": np.where(place >= MIN_HISTORY, severity.take(chosen), np.nan),
+        "change": np.where(lengths <= 7, trace.values, members.short_level) - before,
+        "reach": reach.take(chosen),
+        "before": before,
+        "onset": np.maximum(place - lengths, 0),
+        "gap_days": members.ramps.gap_days.take(np.maximum(row - 1, 0) * count + place),
+        "level": level,
+        "is_flat": is_flat,
+        "is_open": is_open,
+        "least": least,
+        "least_values": ((reach[1:] <= 1.1 * least) * _COLUMN).max(axis=0),
+    }
+    return [
+        Track(one, **{name: part[n] for name, part in parts.items()}) for n, one in enumerate(members.traces)
+    ], spans
+
+
+def _unrest(
+    rule: Rule, severity: Floats, reach: Floats, before: Floats, level: Floats, is_flat: Flags
+) -> Iterator[tuple[int, int, int]]:
+    """Where each unrest of one curve has its onset, its start and its end. This lowers `severity` after each."""
+    place, start = np.arange(len(level)), 0
     while len(past := np.flatnonzero(severity[:, start:].max(axis=0, initial=0) > 1)):
         first = start + int(past[0])
         row = int(severity[:, first].argmax())
         is_back = rule.direction * (level - before[row, first]) <= rule.let_go * reach[row, first]
         is_calm = (is_back & (severity[:3].max(axis=0) < 1)) | (is_flat & (place >= first + 2 * _FLAT_VALUES))
         end = _end_of_run(is_calm, first + 1, rule.recover_days)
-        is_open[first:end], start = True, end + 1
-        spans.append(_Span(*trace.days[[max(first - _LENGTHS[row], 0), first, end - 1]].tolist()))
-        if end < count:
+        yield max(first - _LENGTHS[row], 0), first, end
+        if (start := end + 1) <= len(level):
             # A ramp that still holds the old change needs a new one as well.
             later = slice(end, end + _WINDOWS[-1])
             anew = 2 * rule.direction * (level[later] - level[end]) / reach[:, later]
@@ -157,51 +204,33 @@ def _track(rule: Rule, member: _Member, usual: Background, undone: list[_Span]) 
             is_stale[:3] = False
             severity[:, later] = np.minimum(severity[:, later], np.where(is_stale, anew, np.inf))
 
-    # Past the threshold, the ramp that has gone farthest; short of it, the one that lacks least.
-    nearest = 1 + (reach[1:] * (1 - severity[1:])).argmin(axis=0)
-    chosen = np.where(severity.max(axis=0) > 1, severity.argmax(axis=0), nearest), place
-    # People are told how far the curve has moved: the fit overshoots a step, and clipping holds back a steep last day.
-    now = np.where(_LENGTHS[chosen[0]] <= 7, trace.values, trace.level(3))
-    gaps = np.vstack([ramps.gap_days[0], ramps.gap_days])
-    near_least = (reach[1:] <= 1.1 * least) * _COLUMN
-    return Track(
-        trace=trace,
-        severity=np.where(place >= MIN_HISTORY, severity[chosen], np.nan),
-        change=now - before[chosen],
-        reach=reach[chosen],
-        before=before[chosen],
-        onset=np.maximum(place - _LENGTHS[chosen[0]], 0),
-        gap_days=gaps[chosen],
-        level=level,
-        is_flat=is_flat,
-        is_open=is_open,
-        least=least,
-        least_values=near_least.max(axis=0),
-    ), spans
 
-
-def _reach(rule: Rule, member: _Member, usual: Background) -> Floats:
+def _reach(rule: Rule, members: _Members, usual: Background) -> Floats:
     """The change that fires the rule, for a single day and for each ramp."""
-    ramps, sigmas = member.ramps, abs(rule.threshold)
+    ramps, sigmas = members.ramps, abs(rule.threshold)
     highest = _HIGHEST_FLOOR * rule.at_least
     # A change must also be large against the curve's whole range, and against its usual stated error.
     swing = np.array([lagged(usual.swing, length // 2) for length in LENGTHS])  # the ramp itself widens it
-    wide = np.minimum(sigmas / 4 * swing * (1 + _COLUMN / 25), highest * np.maximum(_COLUMN / 20, 1))
-    least = np.maximum(rule.at_least * np.sqrt(np.maximum(_COLUMN / 12, 1)), wide) * member.on_floor
+    wide = np.minimum(sigmas / 4 * (1 + _COLUMN / 25) * swing, highest * np.maximum(_COLUMN / 20, 1))
+    least = np.maximum(rule.at_least * np.sqrt(np.maximum(_COLUMN / 12, 1)), wide) * members.on_floor
     least = np.maximum(least, np.minimum(sigmas / 2 * ramps.usual_error, highest))
-    spread = usual.spread * member.on_sigmas * _FEWER_CHANCES
+    spread = usual.spread * (sigmas * members.on_sigmas * _FEWER_CHANCES)
+    reach = np.maximum(spread, least)
+    if (gap_days := ramps.gap_days[:, None]).any():
+        # Nobody saw what the curve did in a gap: allow it a random walk, and a season. A watch allows only so much.
+        unseen = sigmas * np.maximum(usual.spread[-1] * np.sqrt(gap_days / LENGTHS[-1]), usual.swing)
+        most = (
+            np.maximum(reach, _ACROSS_A_GAP * rule.at_least) if rule.level == "watch" and rule.direction < 0 else np.inf
+        )
+        reach = np.minimum(np.hypot(reach, np.where(gap_days > 0, unseen, 0)), most)
     # Unusual errors are rare and breaks are rarer, so they have fewer chances to mislead than the daily noise has.
     doubt, offset = 0.75 * sigmas * ramps.doubt, 0.5 * sigmas * ramps.offset
-    reach = np.maximum(sigmas * spread, least)
-    # Nobody saw what the curve did in a gap: allow it a random walk, and a season. A watch allows only so much.
-    unseen = sigmas * np.maximum(usual.spread[-1] * np.sqrt(ramps.gap_days / LENGTHS[-1]), usual.swing)
-    widened = np.hypot(reach, np.where(ramps.gap_days > 0, unseen, 0))
-    if rule.level == "watch" and rule.direction < 0:
-        widened = np.minimum(widened, np.maximum(reach, _ACROSS_A_GAP * rule.at_least))
-    reach = np.maximum(np.maximum(widened, offset), np.hypot(sigmas * spread, doubt))
-    one_day = np.maximum(_ONE_DAY * sigmas * usual.noise, np.maximum(2 * reach[0], highest))
-    one_day = np.maximum(one_day, sigmas * np.hypot(ramps.trace.errors, ramps.offset[0]))
-    return np.vstack([np.full(len(one_day), np.inf) if rule.confirm or member.is_station else one_day, reach])
+    reach = np.maximum(np.maximum(reach, offset), np.sqrt(spread**2 + doubt**2))
+    one_day = np.full(reach.shape[1:], np.inf)
+    if not (rule.confirm or members.is_station):
+        one_day = np.maximum(_ONE_DAY * sigmas * usual.noise, np.maximum(2 * reach[0], highest))
+        one_day = np.maximum(one_day, sigmas * np.hypot(ramps.trace.errors, ramps.offset[0]))
+    return np.concatenate([one_day[None], reach])
 
 
 def _end_of_run(flags: Flags, start: int, length: int) -> int:
