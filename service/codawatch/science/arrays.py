@@ -1,5 +1,6 @@
 """Array types and the small signal helpers that several methods share."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,11 +21,18 @@ def running_mean(values: Floats, half_width: int) -> Floats:
     """The mean over ±half_width samples along the last axis; the window shrinks at the ends."""
     count = values.shape[-1]
     reach = min(half_width, count)
-    sums = np.zeros((*values.shape[:-1], count + 2 * reach + 1))
-    np.cumsum(values, axis=-1, dtype=np.float64, out=sums[..., reach + 1 : reach + 1 + count])
-    sums[..., reach + 1 + count :] = sums[..., reach + count, None]
+    # Sums over 1, 2, 4 … samples make up the window. That is quicker than a running sum, and has no cancellation.
+    width, shape = 2 * reach + 1, (*values.shape[:-1], count + reach)
+    part = np.zeros(math.prod(shape) + 2 * reach, np.result_type(values, np.float32))
+    sums = np.zeros(math.prod(shape), part.dtype)
+    part[reach : reach + len(sums)].reshape(shape)[..., :count] = values
+    for size in (1 << bit for bit in range(width.bit_length())):
+        if width & size:
+            sums += part[width % size :][: len(sums)]
+        if 2 * size <= width:
+            part = part[:-size] + part[size:]
     widths = np.minimum(np.arange(count) + reach + 1, count) - np.maximum(np.arange(count) - reach, 0)
-    mean: Floats = ((sums[..., 2 * reach + 1 :] - sums[..., :count]) / widths).astype(values.dtype, copy=False)
+    mean: Floats = (sums.reshape(shape)[..., :count] / widths.astype(sums.dtype)).astype(values.dtype, copy=False)
     return mean
 
 

@@ -27,6 +27,6 @@ def test_many_at_once_read_as_each_does_beside_its_days(shape, method, sides):
         row = meter.beside(stacks[n], meter.windows(days), meter.coda.continuous(days), levels)
         usable = np.isfinite(row.change) & (row.cc > 0) & ((row.cc >= 0.3) | (row.is_weak and row.neighbour_cc >= 0.3))
         level = np.average((levels + row.change)[usable], weights=weight(row.cc)[usable])
-        assert found.dvv_percent[n] == pytest.approx(100 * np.expm1(level / 100), abs=row.error_percent / 20)
+        assert found.dvv_percent[n] == pytest.approx(100 * np.expm1(level / 100), abs=row.error_percent / 64)  # rounded
         assert found.error_percent[n] == pytest.approx(row.error_percent * np.sqrt(1 + 1 / len(days)), rel=0.05)
         assert found.cc[n] == pytest.approx(row.neighbour_cc, abs=1e-3)

@@ -1,7 +1,7 @@
 """The open day and the last 24 hours change every hour, so they are only measured against a few closed days."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -13,8 +13,8 @@ from codawatch.config.methods import Dvv
 from codawatch.pipeline.velocity.baseline import baseline_of, baseline_period
 from codawatch.pipeline.velocity.readings import AS_BASELINE, Measuring, Reading, method_of
 from codawatch.science.arrays import Floats
-from codawatch.science.velocity.attach import Neighbours, attach, best_cc
-from codawatch.science.velocity.coda import Coda, Continuous
+from codawatch.science.velocity.attach import Neighbours, attach
+from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter
 from codawatch.science.velocity.flags import OFFSETS, joined, split
 from codawatch.science.velocity.inversion import UNLINKED
@@ -23,56 +23,34 @@ from codawatch.store.velocity import values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
 
-_ROWS_AT_ONCE = 32  # more would leave the processor's cache
-
 
 @dataclass(frozen=True)
 class Anchor:
     """All that a series' closed days say about what is newer. The lists go with the rows of `neighbours`."""
 
     coda: Coda
-    neighbours: Neighbours | None
+    neighbours: Neighbours
     days: list[date]
     offset_errors_percent: list[float]
     flags: list[str]
-    baseline: Continuous | None = None
     # The curve's scatter, as it widens the error of each day that this may serve.
     scatter_percent: dict[date, float] = field(default_factory=dict)
 
 
-def read_newer(options: Dvv, anchors: Sequence[Anchor], stacks: Sequence[Floats], before: date | None) -> list[Reading]:
-    """Against only the days `before`, which share no hour with the stacks. With None, these are the open day."""
-    found = [Reading(reason=UNLINKED)] * len(anchors)
-    for coda, rows in alike(anchors):
-        meter, own = DoubletMeter(coda, method_of(options), options.min_cc), [anchors[n] for n in rows]
-        passed = coda.band_passed(np.array([stacks[n] for n in rows]))
-        first = [sum(day >= (before or date.max) for day in one.days) for one in own]
-        if near := {n: one.neighbours for n, one in enumerate(own) if one.neighbours and first[n] < len(one.days)}:
-            taken = list(near)
-            result = attach(passed[taken], list(near.values()), [first[n] for n in taken], meter)
-            for n, *numbers in zip(taken, *(part.tolist() for part in result), strict=True):
-                found[rows[n]] = _reading(own[n], *numbers)
-        if before is None and (baselines := {n: one.baseline for n, one in enumerate(own) if one.baseline}):
-            for n, cc in zip(baselines, best_cc(list(baselines.values()), passed[list(baselines)], coda), strict=True):
-                found[rows[n]] = replace(found[rows[n]], baseline_cc=cc)
-    return found
+def read_newer(options: Dvv, anchors: Sequence[Anchor], band_passed: Floats, before: Sequence[date]) -> list[Reading]:
+    """Stacks with one coda, each against only the days `before` it, which share no hour with it."""
+    meter = DoubletMeter(anchors[0].coda, method_of(options), options.min_cc)
+    first = [len([day for day in one.days if day >= limit]) for one, limit in zip(anchors, before, strict=True)]
+    found = attach(band_passed, [one.neighbours for one in anchors], first, meter)
+    return list(map(_reading, anchors, *(part.tolist() for part in found)))
 
 
-def alike(anchors: Sequence[Anchor]) -> Iterator[tuple[Coda, list[int]]]:
-    """The places of those that can be measured together."""
-    places = defaultdict(list)
-    for place, anchor in enumerate(anchors):
-        places[anchor.coda].append(place)
-    for coda, rows in places.items():
-        for start in range(0, len(rows), _ROWS_AT_ONCE):
-            yield coda, rows[start : start + _ROWS_AT_ONCE]
-
-
-def _reading(anchor: Anchor, dvv_percent: float, error_percent: float, cc: float, nearest: int) -> Reading:
-    if np.isnan(dvv_percent):
-        return Reading(cc=cc, reason=UNLINKED)
+def _reading(anchor: Anchor, dvv_percent: float, error: float, cc: float, nearest: int, baseline_cc: float) -> Reading:
+    if math.isnan(dvv_percent):
+        return Reading(cc=cc, reason=UNLINKED, baseline_cc=baseline_cc)
     offset, flag = anchor.offset_errors_percent[nearest], anchor.flags[nearest]
-    return Reading(dvv_percent, np.hypot(error_percent, offset), cc, flag=flag, offset_error_percent=offset)
+    error = math.hypot(error, offset)
+    return Reading(dvv_percent, error, cc, flag=flag, baseline_cc=baseline_cc, offset_error_percent=offset)
 
 
 class Attaching:
@@ -91,12 +69,12 @@ class Attaching:
             return []
         stack, reading = measuring.stacks(np.array([self._closed]))[0], AS_BASELINE
         if self._closed:
-            reading = read_newer(measuring.options, [self._with_baseline], [stack], None)[0]
+            reading = self._read(self._with_baseline, stack, date.max)
         return [measuring.value(self._closed, reading)]
 
     def read_apart(self, correlation: Floats, first_day: date) -> Reading:
         """A stack that is not one of the days, and begins on `first_day`."""
-        return read_newer(self._measuring.options, [self._near], [correlation], first_day)[0]
+        return self._read(self._near, correlation, first_day)
 
     def anchor(self, today: date) -> Anchor | None:
         """For `today` and the day after, as long as no closed day changes. None if a day is more than its own stack."""
@@ -108,6 +86,9 @@ class Attaching:
         scatter = recent_scatter(ordinals, np.array(dvv, float), np.array([day.toordinal() for day in days]))
         return replace(self._with_baseline, scatter_percent=dict(zip(days, scatter.tolist(), strict=True)))
 
+    def _read(self, anchor: Anchor, stack: Floats, first_day: date) -> Reading:
+        return read_newer(self._measuring.options, [anchor], anchor.coda.band_passed(stack[None]), [first_day])[0]
+
     def _published(self, first: date, last: date) -> dict[date, Value]:
         """The closed days that have dv/v."""
         known = {value.day: value for value in values.read_values(self._connection, self._line.id, first, last)}
@@ -116,24 +97,26 @@ class Attaching:
 
     @cached_property
     def _near(self) -> Anchor:
-        measuring, neighbours = self._measuring, None
+        measuring = self._measuring
         near = {measuring.history.entries[n].day: n for n in self._closed - NEIGHBOURS[self._closed >= NEIGHBOURS]}
         published = self._published(min(near), max(near)) if near else {}
         # One that has no value has no level to be measured from.
-        if known := [published[day] for day in near if day in published]:
-            stacks = measuring.stacks(np.array([near[value.day] for value in known]))
-            meter = DoubletMeter(measuring.coda, measuring.method, measuring.options.min_cc)
-            neighbours = Neighbours.of(stacks, np.array([value.dvv_percent for value in known]), meter)
+        known = [published[day] for day in near if day in published]
+        stacks = measuring.stacks(np.array([near[value.day] for value in known]))
+        meter = DoubletMeter(measuring.coda, measuring.method, measuring.options.min_cc)
+        neighbours = Neighbours.of(stacks, np.array([value.dvv_percent for value in known]), meter)
         offsets = [value.offset_error_percent or 0 for value in known]
         flags = [joined(*(one for one in split(value.flag) if one in OFFSETS)) for value in known]
         return Anchor(measuring.coda, neighbours, [value.day for value in known], offsets, flags)
 
     @cached_property
     def _with_baseline(self) -> Anchor:
-        coda, (first, last) = self._measuring.coda, baseline_period(self._measuring.options)
+        first, last = baseline_period(self._measuring.options)
         count = (last - first).days + 1
         stored = values.dvv_history(self._connection, self._line.id, first, count + len(self._fresh))
         curve = dict(stored) | {day: value.dvv_percent for day, value in self._fresh.items() if day >= first}
         known = sorted((day, dvv) for day, dvv in curve.items() if dvv is not None)
-        baseline = baseline_of(self._measuring, known)[0]
-        return replace(self._near, baseline=baseline.meter.reference.around(coda) if baseline else None)
+        if not (baseline := baseline_of(self._measuring, known)[0]):
+            return self._near
+        window = baseline.meter.stretched(np.zeros(1)).astype(np.float32).ravel()
+        return replace(self._near, neighbours=replace(self._near.neighbours, baseline=window))

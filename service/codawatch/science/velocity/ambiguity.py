@@ -44,7 +44,7 @@ def with_ambiguity(
     rows = np.flatnonzero(error_percent / 100 * coda.band_hz[1] * coda.coda_s[1] > _SURE_CYCLES)
     if not len(rows):
         return error_percent
-    error, windows, model, slope, bend = (values[rows] for values in (error_percent, windows, *fit))
+    error, windows, model, slope, bend = (values[rows].astype(float) for values in (error_percent, windows, *fit))
     residual = windows - dot(windows, model)[:, None, None] * model
     sharpness = dot(windows, bend) / projected_noise(bend, residual)
     noise = running_mean(residual**2, max(residual.shape[-1] // 6, 1)) + 1e-30

@@ -50,11 +50,25 @@ def without_lines(correlations: Floats, coda: Coda) -> tuple[Floats, Flags]:
     had_line = np.zeros(len(correlations), bool)
     for first in range(0, len(correlations), _ROWS_AT_ONCE):
         chunk = slice(first, first + _ROWS_AT_ONCE)
-        had_line[chunk] = np.isfinite(_line_hz(_doubled(coda).cut(coda.band_passed(correlations[chunk])), coda))
+        had_line[chunk] = _have_lines(coda.band_passed(correlations[chunk]), coda)
     if had_line.any():
         correlations = correlations.copy()
         correlations[had_line] = [_subtracted(row, coda) for row in correlations[had_line]]
     return correlations, had_line
+
+
+def passed_without_lines(correlations: Floats, coda: Coda) -> tuple[Floats, Flags]:
+    """`coda.band_passed` of what `without_lines` leaves. Rows without a line are filtered only once."""
+    passed = coda.band_passed(correlations)
+    if (had_line := _have_lines(passed, coda)).any():
+        clean = [_subtracted(row, coda) for row in correlations[had_line]]
+        passed[had_line] = coda.band_passed(np.array(clean, correlations.dtype))
+    return passed, had_line
+
+
+def _have_lines(band_passed: Floats, coda: Coda) -> Flags:
+    found: Flags = np.isfinite(_line_hz(_doubled(coda).cut(band_passed), coda))
+    return found
 
 
 @lru_cache(maxsize=8)
@@ -87,7 +101,7 @@ def _line_hz(windows: Floats, coda: Coda) -> Floats:
 
 def _power(windows: Floats, length: int) -> Floats:
     """The windows are first levelled along the lags, since a coda that dies quickly has few and high peaks."""
-    envelope = np.sqrt(np.maximum(running_mean(windows**2, max(windows.shape[-1] // 4, 1)), 0))
+    envelope = np.sqrt(running_mean(windows**2, max(windows.shape[-1] // 4, 1)))
     level = windows / (envelope + 1e-6 * envelope.max(axis=-1, keepdims=True) + np.finfo(windows.dtype).tiny)
     power: Floats = (np.abs(fourier.forward(level.astype(np.float32, copy=False), length)) ** 2).sum(axis=1)
     return power

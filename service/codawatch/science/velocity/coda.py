@@ -8,7 +8,7 @@ import scipy  # its submodules load on first use
 from numpy.typing import ArrayLike
 
 from codawatch.errors import ShapeError
-from codawatch.science.arrays import Floats, band_edges_hz, band_shape
+from codawatch.science.arrays import Floats, Integers, band_edges_hz, band_shape
 from codawatch.science.noise import fourier
 
 SIDES = ("both", "folded", "causal", "acausal")
@@ -113,7 +113,7 @@ class Coda:
 
     def cut(self, rows: Floats) -> Floats:
         """Their values at `lag_s`, as (row, side, lag)."""
-        return rows[:, np.rint((self.lag_s + self.max_lag_s) * self.sampling_rate).astype(int)]
+        return rows.take(self._positions, axis=1)
 
     def continuous(self, correlations: Floats) -> "Continuous":
         """Band-passed copies of the correlations, resampled to about 24 samples in the shortest period."""
@@ -121,6 +121,11 @@ class Coda:
         fine = scipy.fft.next_fast_len(int(wanted), real=True)
         rate = self.sampling_rate * fine / self._padded_length
         return Continuous(self._filtered(correlations, fine), rate, self.max_lag_s)
+
+    @cached_property
+    def _positions(self) -> Integers:
+        positions: Integers = np.rint((self.lag_s + self.max_lag_s) * self.sampling_rate).astype(int)
+        return positions
 
     @cached_property
     def _padded_length(self) -> int:
@@ -151,18 +156,11 @@ class Continuous:
     sampling_rate: float
     zero_lag_s: float
 
-    def around(self, coda: Coda) -> "Continuous":
-        """Without the lags that no trial stretch of the coda reaches."""
-        reach_s = np.abs(coda.lag_s[0, -1]) * (1 + coda.trials[-1])
-        first = max(int((self.zero_lag_s - reach_s) * self.sampling_rate) - 2, 0)
-        values = self.values[:, first : int((self.zero_lag_s + reach_s) * self.sampling_rate) + 3]
-        return Continuous(values, self.sampling_rate, self.zero_lag_s - first / self.sampling_rate)
-
-    def at(self, lag_s: Floats, precision: type[np.floating] = np.float64) -> Floats:
+    def at(self, lag_s: Floats) -> Floats:
         """Cubic interpolation at (row, side, lag): each correlation at its own row, or the only one at every row."""
         position = (lag_s + self.zero_lag_s) * self.sampling_rate
         index = np.floor(position).astype(np.intp)
-        x = (position - index).astype(precision, copy=False)
+        x = position - index
         if len(self.values) > 1:
             index = index + (np.arange(len(self.values)) * self.values.shape[1])[:, None, None]
         a, b, c, d = (self.values.take(index + shift, mode="clip") for shift in (-1, 0, 1, 2))
@@ -200,7 +198,7 @@ def defects(correlations: Floats, coda: Coda) -> list[str]:
 
 def unit(windows: Floats) -> Floats:
     """(row, side, lag) with each row scaled to a norm of 1."""
-    scaled: Floats = windows / (np.sqrt(dot(windows, windows)) + 1e-300)[:, None, None]
+    scaled: Floats = windows / (np.sqrt(dot(windows, windows)) + np.finfo(windows.dtype).tiny)[:, None, None]
     return scaled
 
 

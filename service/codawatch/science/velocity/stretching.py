@@ -14,6 +14,7 @@ from codawatch.science.velocity.result import Measurement, measure
 from codawatch.science.velocity.uncertainty import projected_noise
 
 EDGE = "the best match lies on the edge of the search"
+_STEP_CYCLES = 0.02
 
 
 def stretching(
@@ -126,9 +127,15 @@ def refine(stretched: Callable[[Floats], Floats], windows: Floats, stretch: Floa
     Its error is how far noise can move that maximum: σ(CC′)/|CC″|, with σ from `projected_noise`. It is wider
     where the maximum itself is in doubt.
     """
-    step = 0.02 / (coda.band_hz[1] * coda.coda_s[1])
+    step = _STEP_CYCLES / (coda.band_hz[1] * coda.coda_s[1])
     before, model, after = (stretched(stretch + shift) for shift in (-step, 0, step))
-    slope, bend = (after - before) / (2 * step), (2 * model - before - after) / step**2
+    fit = model, (after - before) / (2 * step), (2 * model - before - after) / step**2
+    return newton_step(fit, windows, stretch, coda)
+
+
+def newton_step(fit: tuple[Floats, Floats, Floats], windows: Floats, stretch: Floats, coda: Coda) -> Measurement:
+    """`refine`, given the reference at `stretch`, its derivative by the stretch, and minus the second one."""
+    (model, slope, bend), step = fit, _STEP_CYCLES / (coda.band_hz[1] * coda.coda_s[1])
     curvature = dot(windows, bend)
     curvature[curvature <= 0] = np.nan
     cc = dot(windows, model)
@@ -138,7 +145,7 @@ def refine(stretched: Callable[[Floats], Floats], windows: Floats, stretch: Floa
     error_percent = 100 * projected_noise(slope, residual) / curvature
     return Measurement(
         dvv_percent=100 * (stretch + change),
-        error_percent=with_ambiguity(error_percent, windows, (model, slope, bend), coda),
+        error_percent=with_ambiguity(error_percent, windows, fit, coda),
         cc=np.minimum(cc + np.nan_to_num(pull * change) / 2, 1),
         reason=np.full(len(cc), "", object),
         clock_error_s=np.full(len(cc), np.nan),

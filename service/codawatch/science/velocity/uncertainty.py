@@ -23,11 +23,11 @@ def projected_noise(kernel: Floats, residual: Floats) -> Floats:
     evenly, and real correlations do neither.
     """
     count = residual.shape[-1]
-    envelope = np.sqrt(np.maximum(running_mean(residual**2, max(count // 6, 1)), 0)) + 1e-30
+    envelope = np.sqrt(running_mean(residual**2, max(count // 6, 1))) + 1e-30
     length = scipy.fft.next_fast_len(count, real=True)
     noise = running_mean(np.abs(scipy.fft.rfft(residual / envelope, length)) ** 2, 3) / count
     gain = np.abs(scipy.fft.rfft(kernel * envelope, length)) ** 2
-    deviation: Floats = _ABSORBED * np.sqrt(2 / length * np.maximum((noise * gain).sum(axis=(1, 2)), 0))
+    deviation: Floats = _ABSORBED * np.sqrt(2 / length * (noise * gain).sum(axis=(1, 2)))
     return deviation
 
 
