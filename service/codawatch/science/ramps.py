@@ -186,7 +186,8 @@ def _recent_median(values: Floats, count: int) -> Floats:
 def _remembered(values: Floats) -> Floats:
     sums = values.cumsum(axis=-1)
     sums[..., _MEMORY:] -= sums[..., :-_MEMORY].copy()
-    return np.maximum(sums, 0)
+    remembered: Floats = np.maximum(sums, 0)
+    return remembered
 
 
 def _season(days: Integers, sample_days: Integers, samples: Floats, teaches: Flags) -> Floats:

@@ -74,14 +74,27 @@ def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...], from_json:
 def _from_json(table: sa.Table, names: Sequence[str]) -> dict[str, sa.ColumnElement[Any]]:
     """The columns of the rows that `_as_json` binds."""
     binary = {name for name in names if isinstance(table.c[name].type, sa.LargeBinary)}
-    typed = (sa.column(name, sa.Text() if name in binary else table.c[name].type) for name in names)
+    typed = (sa.column(name, sa.ARRAY(sa.Integer) if name in binary else table.c[name].type) for name in names)
     rows = sa.func.json_to_recordset(sa.cast(sa.bindparam("rows", type_=sa.Text), sa.JSON))
-    given = rows.table_valued(*typed).render_derived(with_types=True).c
-    return {name: sa.func.decode(given[name], "hex") if name in binary else given[name] for name in names}
+    given, data = (
+        rows.table_valued(*typed).render_derived(with_types=True).c,
+        sa.bindparam("data", type_=sa.LargeBinary),
+    )
+    return {one: sa.func.substr(data, given[one][1], given[one][2]) if one in binary else given[one] for one in names}
 
 
-def _as_json(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
-    return {"rows": pydantic_core.to_json(rows, inf_nan_mode="strings", bytes_mode="hex").decode()}
+def _as_json(rows: Sequence[Mapping[str, Any]]) -> dict[str, str | bytes]:
+    """Bytes, which must not be null, go beside it, and it has their place and their length."""
+    data = bytearray()
+
+    def placed(value: bytes) -> tuple[int, int]:
+        data.extend(value)
+        return len(data) - len(value) + 1, len(value)
+
+    if binary := [name for name, value in rows[0].items() if isinstance(value, bytes)]:
+        rows = [{**row, **{name: placed(row[name]) for name in binary}} for row in rows]
+    text = pydantic_core.to_json(rows, inf_nan_mode="strings").decode()
+    return {"rows": text, "data": bytes(data)} if binary else {"rows": text}
 
 
 def among(connection: sa.Connection, column: sa.ColumnElement[int], ids: Collection[int]) -> sa.ColumnElement[bool]:

@@ -1,7 +1,7 @@
 """CC against stretch, for references that serve once: most of their cost is in making the stretched copies.
 
 A copy's product with a window holds no wave shorter than about seven trials. So it is worked out at every third, and
-interpolated between. A copy's power has waves half as long, but only from the coda's ends. Those are read at all trials.
+interpolated between. A copy's power has waves half as long, but only from the coda's ends. All trials read those.
 """
 
 from functools import lru_cache
@@ -23,7 +23,7 @@ _BLOCK, _MARGIN = 16, 12
 class _Plan(NamedTuple):
     """Where a reference is read: the whole coda for the trials that are `taken`, and then its ends for all."""
 
-    index: Integers
+    below: Integers
     fraction: Floats
     taken: Integers
     end_weights: Floats
@@ -49,16 +49,16 @@ def finer(rows: Floats, samples: range, times: int, rate: float, band_hz: tuple[
 
 def match(references: Continuous, windows: Floats, coda: Coda) -> Floats:
     """As (reference, window, trial): for each reference, its own windows times its `stretched_copies`."""
-    index, fraction, taken, end_weights, between = _plan(coda, references.sampling_rate, references.zero_lag_s)
+    below, fraction, taken, end_weights, between = _plan(coda, references.sampling_rate, references.zero_lag_s)
     count, split = len(windows), len(taken) * windows.shape[2]
-    read, below = np.empty((2, len(index)), np.float32)
-    copies, ends = read[:split].reshape(len(taken), -1), np.empty((count, len(index) - split), np.float32)
+    read, spare = np.empty((2, len(below)), np.float32)
+    copies, ends = read[:split].reshape(len(taken), -1), np.empty((count, len(below) - split), np.float32)
     products = np.empty((count, windows.shape[1], len(taken)), np.float32)
     powers = np.empty((count, len(taken)), np.float32)
     for row, (values, steps) in enumerate(zip(references.values, np.diff(references.values), strict=True)):
-        steps.take(index, None, read, "wrap")
+        steps.take(below, None, read, "wrap")
         read *= fraction
-        read += values.take(index, None, below, "wrap")
+        read += values.take(below, None, spare, "wrap")
         np.matmul(windows[row], copies.T, out=products[row])
         np.vecdot(copies, copies, out=powers[row])
         ends[row] = read[split:]

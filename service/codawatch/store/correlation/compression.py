@@ -82,7 +82,7 @@ def _compressed(rows: NDArray[np.float32], first: int, last: int, band: slice) -
         padded = np.zeros((len(rows), _blocks(last - first) + 1, _BLOCK), np.float32)
         padded.reshape(len(rows), -1)[:, _BLOCK:][:, : last - first] = rows[:, first:last]
         coefficients = np.concatenate([padded[:, :-1], padded[:, 1:]], axis=2) @ _basis()
-        peaks = np.abs(coefficients).ravel()
+        peaks: NDArray[np.float32] = np.abs(coefficients).ravel()
         while len(peaks) > coefficients.size // CELL:
             peaks = np.maximum(peaks[::2], peaks[1::2])
         peaks = peaks.reshape(len(rows), -1, _BLOCK // CELL)
