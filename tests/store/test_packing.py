@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from codawatch.store.correlation.compression import compress, decompress
-from codawatch.store.packing import LARGEST, SIGNATURE, pack_cells, pack_floats, unpack_cells, unpack_floats
+from codawatch.store.packing import LARGEST, SIGNATURE, pack_cells, pack_floats, pack_rows, unpack_cells, unpack_floats
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -14,7 +14,7 @@ def test_cells_of_every_width_come_back():
         [sign * min(2**bits + step, LARGEST) for bits in range(24) for sign in (1, -1) for step in (-1, 0)]
     )
     cells = (edges[:, None] * np.array([1, 0, 1, 1, 0, 0, 1, 1])).astype(np.int32)
-    both = unpack_cells([pack_cells(cells), pack_cells(cells[::-1])], [len(cells)] * 2)
+    both = unpack_cells(pack_cells(np.vstack([cells, cells[::-1]]), [len(cells)] * 2), [len(cells)] * 2)
     assert np.array_equal(both, np.concatenate([cells, cells[::-1]]))
 
 
@@ -25,6 +25,7 @@ ROWS = st.one_of(*(arrays(np.float32, st.integers(0, 70), elements=e) for e in (
 @given(st.lists(ROWS, max_size=5), st.booleans())
 def test_floats_lose_nothing_beside_plain_ones(rows, smooth):
     packed = [pack_floats(row, "<f4", smooth) for row in rows]
+    assert pack_rows(rows * 9, "<f4", smooth) == packed * 9
     assert all(len(value) <= row.nbytes for value, row in zip(packed, rows, strict=True))
     for row, back in zip(rows * 9, unpack_floats(packed * 9, "<f4"), strict=True):
         assert np.array_equal(row, back, equal_nan=True)

@@ -6,9 +6,9 @@ cells in two's complement, lowest bit first. This is smaller than zlib makes the
 A packed value starts with `SIGNATURE`. Any other is plain little-endian floats, as the first release stored them all.
 """
 
-import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,14 +33,8 @@ _HEADER = struct.Struct("<4sIh??")
 _ROWS_AT_ONCE = 32  # so that they stay in the cache
 
 
-def pack_cells(cells: NDArray[np.int32]) -> bytes:
-    """An even number of cells, one a row, of magnitudes up to `LARGEST`."""
-    return pack_streams(cells[None])[0]
-
-
-def pack_streams(streams: NDArray[np.int32]) -> list[bytes]:
-    """`pack_cells` of each."""
-    cells = streams.reshape(-1, CELL)
+def pack_cells(cells: NDArray[np.int32], counts: Sequence[int]) -> list[bytes]:
+    """Cells, one a row, of magnitudes up to `LARGEST`, as streams that hold even `counts` of them."""
     codes = _CODES.take(np.frexp(_folded(_folded(_folded((cells << 1) ^ (cells >> 31)))).astype(np.float32))[1])
     widths = _WIDTHS.take(codes)
     ends = widths.cumsum(dtype=np.int32)
@@ -49,9 +43,9 @@ def pack_streams(streams: NDArray[np.int32]) -> list[bytes]:
     words = np.zeros(int(ends[-1]) // 4 + 2, np.int64)
     np.add.at(words, starts >> 5, (cells & _MASKS.take(codes, axis=0)).ravel() << (starts & 31))
     words[1:] += words[:-1] >> 32
-    nibbles = (codes[::2] | codes[1::2] << 4).astype(np.uint8).reshape(len(streams), -1)
-    bits, stops = words.astype("<u4").tobytes(), ends.reshape(len(streams), -1)[:, -1].tolist()
-    return [own.tobytes() + bits[start:stop] for own, start, stop in zip(nibbles, [0, *stops], stops, strict=False)]
+    nibbles, bits = (codes[::2] | codes[1::2] << 4).astype(np.uint8).tobytes(), words.astype("<u4").tobytes()
+    edges = [(0, 0), *((stop // 2, int(ends[stop - 1])) for stop in accumulate(counts))]
+    return [nibbles[first:last] + bits[start:stop] for (first, start), (last, stop) in pairwise(edges)]
 
 
 def _folded(values: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -79,27 +73,13 @@ def pack_floats(values: NDArray[np.floating], plain: str, smooth: bool = False) 
 
     Of `smooth` values the differences are stored.
     """
-    stored = values.astype(plain).ravel()
-    numbers, missing = stored.astype(np.float64), np.isnan(stored)
-    if has_nan := bool(missing.any()):
-        numbers[missing] = 0
-    peak = float(np.abs(numbers).max(initial=0))
-    exponent = math.frexp(peak)[1] - 22
-    if not 2**-64 < peak < math.inf:
-        return stored.tobytes()
-    numbers *= 2.0**-exponent
-    integers = np.zeros(_cells(len(numbers)) * CELL, np.int32)
-    integers[: len(numbers)] = numbers
-    if (integers[: len(numbers)] != numbers).any():
-        return stored.tobytes()
-    used = int(np.bitwise_or.reduce(integers))
-    spare = (used & -used).bit_length() - 1
-    integers >>= spare
-    if smooth:  # they end on a zero of the padding, so one running sum undoes the differences of many rows
-        integers[1:] -= integers[:-1].copy()
-    header = _HEADER.pack(SIGNATURE, len(numbers), exponent + spare, smooth, has_nan)
-    packed = header + np.packbits(missing).tobytes() * has_nan + pack_cells(integers.reshape(-1, CELL))
-    return packed if len(packed) < stored.nbytes else stored.tobytes()
+    return pack_rows([values], plain, smooth)[0]
+
+
+def pack_rows(rows: Sequence[NDArray[np.floating]], plain: str, smooth: bool = False) -> list[bytes]:
+    """`pack_floats` of each."""
+    stored = [row.astype(plain).ravel() for row in rows]
+    return [one for n in range(0, len(rows), _ROWS_AT_ONCE) for one in _packed(stored[n : n + _ROWS_AT_ONCE], smooth)]
 
 
 def unpack_floats(values: Sequence[bytes], plain: str) -> list[NDArray[np.floating]]:
@@ -111,6 +91,31 @@ def unpack_floats(values: Sequence[bytes], plain: str) -> list[NDArray[np.floati
 
 def _cells(count: int) -> int:
     return 2 * (count // (2 * CELL) + 1)
+
+
+def _packed(rows: Sequence[NDArray[np.floating]], smooth: bool) -> Iterator[bytes]:
+    cells = [_cells(len(row)) for row in rows]
+    sizes = CELL * np.array(cells)
+    starts, numbers = sizes.cumsum() - sizes, np.zeros(sizes.sum())
+    for row, start in zip(rows, starts.tolist(), strict=True):
+        numbers[start : start + len(row)] = row
+    numbers[missing := np.isnan(numbers)] = 0
+    peaks = np.maximum.reduceat(np.abs(numbers), starts)
+    fits, exponents = (peaks > 2**-64) & (peaks < np.inf), np.frexp(peaks)[1] - 22
+    numbers[(~fits).repeat(sizes)] = 0
+    numbers *= (2.0 ** -(exponents * fits)).repeat(sizes)
+    integers = numbers.astype(np.int32)
+    fits &= np.logical_and.reduceat(integers == numbers, starts)
+    used = np.bitwise_or.reduceat(integers, starts)
+    spare = np.maximum(np.frexp(used & -used)[1] - 1, 0)
+    integers >>= spare.repeat(sizes)
+    if smooth:  # they end on a zero of the padding, so one running sum undoes the differences of many rows
+        integers[1:] -= integers[:-1].copy()
+    streams, has_nan = pack_cells(integers.reshape(-1, CELL), cells), np.logical_or.reduceat(missing, starts).tolist()
+    for row, stream, is_exact, exponent, masked in zip(rows, streams, fits, exponents + spare, has_nan, strict=True):
+        mask = np.packbits(np.isnan(row)).tobytes() if masked else b""
+        packed = _HEADER.pack(SIGNATURE, len(row), exponent, smooth, masked) + mask + stream
+        yield packed if is_exact and len(packed) < row.nbytes else row.tobytes()
 
 
 def _unpacked(values: Sequence[bytes]) -> list[NDArray[np.floating]]:

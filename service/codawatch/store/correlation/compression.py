@@ -17,7 +17,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from codawatch.store.packing import CELL, LARGEST, SIGNATURE, pack_streams, unpack_cells
+from codawatch.store.packing import CELL, LARGEST, SIGNATURE, pack_cells, unpack_cells
 
 # The signature, the length, the first and past-the-last sample that is not zero, the step, and `_FINER`.
 _HEADER = struct.Struct("<4sIIIfB")
@@ -92,7 +92,8 @@ def _compressed(rows: NDArray[np.float32], first: int, last: int, band: slice) -
         return {}
     coefficients = coefficients[good] / steps[good, None, None]
     coefficients[:, _near(rows.shape[1], first)] *= _FINER
-    packed = pack_streams(np.rint(coefficients).astype(np.int32))
+    cells = np.rint(coefficients).astype(np.int32).reshape(-1, CELL)
+    packed = pack_cells(cells, [len(cells) // len(good)] * len(good))
     return dict(zip(good.tolist(), zip(steps[good].tolist(), packed, strict=True), strict=True))
 
 

@@ -51,6 +51,11 @@ _AMPLITUDES = (
     .where(_OF_SERIES, daily.c.day.in_(sa.bindparam("days", expanding=True)))
     .execution_options(binary=True)
 )
+_HOUR = (
+    sa.select(hourly.c.series_ids, hourly.c.weights, hourly.c.amplitudes)
+    .filter_by(recipe=sa.bindparam("recipe"), hour=sa.bindparam("hour"), band=sa.bindparam("band"))
+    .execution_options(binary=True)
+)
 _RAISE_REVISION = (
     series.update()
     .where(series.c.id == sa.bindparam("key"))
@@ -102,15 +107,11 @@ def save_hour(connection: sa.Connection, recipe: str, hour: int, band: str, bloc
 
 def hour_blocks(connection: sa.Connection, recipe: str, span: range, band: str) -> Iterator[tuple[int, HourBlock]]:
     """Read one hour at a time, so that memory does not follow the span."""
-    which = (hourly.c.recipe == recipe, hourly.c.band == band)
-    within = (hourly.c.hour >= span.start, hourly.c.hour < span.stop)
-    for hour in connection.scalars(sa.select(hourly.c.hour).where(*which, *within).order_by(hourly.c.hour)).all():
-        for row in connection.execute(
-            sa.select(hourly).where(*which, hourly.c.hour == hour).execution_options(binary=True)
-        ).all():
-            ids = np.frombuffer(row.series_ids, "<i4")
-            yield hour, HourBlock(ids, _floats(row.weights), _floats(row.amplitudes).reshape(len(ids), -1))
-            _retire_if_swollen(connection, len(row.amplitudes))
+    for hour in span:
+        for ids, weights, data in connection.execute(_HOUR, {"recipe": recipe, "hour": hour, "band": band}).all():
+            series_ids = np.frombuffer(ids, "<i4")
+            yield hour, HourBlock(series_ids, _floats(weights), _floats(data).reshape(len(series_ids), -1))
+            _retire_if_swollen(connection, len(data))
 
 
 def _retire_if_swollen(connection: sa.Connection, size_bytes: int) -> None:

@@ -10,6 +10,8 @@ from codawatch.store.columns import among
 from codawatch.store.correlation.tables import series
 from codawatch.store.recipes import save_recipe
 
+_IDS = sa.select(series.c.name, series.c.id).where(series.c.recipe == sa.bindparam("recipe"))
+
 
 @dataclass(frozen=True)
 class StoredSeries:
@@ -25,14 +27,13 @@ class StoredSeries:
 
 def series_ids(connection: sa.Connection, recipe: Recipe, rates: dict[Series, float]) -> dict[Series, int]:
     """The id of each series, registering those that are new."""
-    query = sa.select(series.c.name, series.c.id).where(series.c.recipe == recipe.key)
-    known = {row.name: row.id for row in connection.execute(query).all()}
-    if new := sorted(one for one in rates if str(one) not in known):
+    names, known = list(map(str, rates)), dict(connection.execute(_IDS, {"recipe": recipe.key}).all())
+    if new := sorted(one for one, name in zip(rates, names, strict=True) if name not in known):
         save_recipe(connection, recipe)
         rows = [{"recipe": recipe.key, "name": str(one), "sampling_rate": rates[one], "revision": 0} for one in new]
         connection.execute(series.insert(), rows)
-        known = {row.name: row.id for row in connection.execute(query)}
-    return {one: known[str(one)] for one in rates}
+        known = dict(connection.execute(_IDS, {"recipe": recipe.key}).all())
+    return {one: known[name] for one, name in zip(rates, names, strict=True)}
 
 
 def current_series(connection: sa.Connection, recipes: Recipes) -> list[StoredSeries]:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from codawatch.store.columns import on_days
-from codawatch.store.packing import pack_floats, unpack_floats
+from codawatch.store.packing import pack_rows, unpack_floats
 from codawatch.store.velocity.tables import doublets
 
 _OF_LINE = doublets.c.line_id == sa.bindparam("key")
@@ -71,19 +71,23 @@ def replace_rows(connection: sa.Connection, line_id: int, first: date, rows: Ite
 
 def packed(line_id: int, rows: Iterable[tuple[date, StoredRow]]) -> list[dict[str, object]]:
     """As they are stored. For years of rows this is slow, so it is done before the write lock is taken."""
+    rows = list(rows)
+    windows = pack_rows([row.window for _, row in rows], "<f2")
+    changes = pack_rows([row.change for _, row in rows], "<f4", smooth=True)
+    ccs = pack_rows([row.cc for _, row in rows], "<f2", smooth=True)
     return [
         {
             "line_id": line_id,
             "day": day,
-            "coda": pack_floats(row.window, "<f2"),
-            "change": pack_floats(row.change, "<f4", smooth=True),
-            "cc": pack_floats(row.cc, "<f2", smooth=True),
+            "coda": window,
+            "change": change,
+            "cc": cc,
             "error_percent": None if np.isnan(row.error_percent) else row.error_percent,
             "neighbour_cc": None if np.isnan(row.neighbour_cc) else row.neighbour_cc,
             "level": row.level,
             "is_weak": row.is_weak,
         }
-        for day, row in rows
+        for (day, row), window, change, cc in zip(rows, windows, changes, ccs, strict=True)
     ]
 
 
