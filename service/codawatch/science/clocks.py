@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, band_shape, ramp
+from codawatch.science.noise import fourier
 
 MAX_SHIFT_S = 10.0
 _MIN_CC = 0.45
@@ -59,9 +59,9 @@ def tolerance_s(top_hz: float) -> float:
 def shifted(correlations: Floats, shift_s: Floats, sampling_rate: float) -> Floats:
     """Each row moved toward later lags by its shift: c(τ − shift), applied as a phase."""
     length = correlations.shape[1]
-    padded = scipy.fft.next_fast_len(length + round(2 * MAX_SHIFT_S * sampling_rate), real=True)
-    turn = np.exp(-2j * np.pi * np.outer(shift_s, scipy.fft.rfftfreq(padded, 1 / sampling_rate)))
-    moved: Floats = scipy.fft.irfft(scipy.fft.rfft(correlations, padded) * turn, padded)[:, :length]
+    padded = fourier.fast_length(length + round(2 * MAX_SHIFT_S * sampling_rate))
+    turn = np.exp(-2j * np.pi * np.outer(shift_s, np.fft.rfftfreq(padded, 1 / sampling_rate)))
+    moved: Floats = np.fft.irfft(np.fft.rfft(correlations, padded) * turn, padded)[:, :length]
     return moved
 
 
@@ -108,7 +108,7 @@ def _match(band: Comparison, stretches: Floats, rate: int) -> Floats:
     middle = len(band.current) // 2
     steps = np.arange(-half, half + 1)
     if stretches.any():
-        fine = scipy.fft.irfft(scipy.fft.rfft(band.reference), 8 * len(band.reference))
+        fine = np.fft.irfft(np.fft.rfft(band.reference), 8 * len(band.reference))
         copies = np.interp(8 * (middle + np.outer(1 + stretches, steps)), np.arange(len(fine)), fine)
     else:
         copies = band.reference[None, middle + steps]
@@ -116,10 +116,10 @@ def _match(band: Comparison, stretches: Floats, rate: int) -> Floats:
         len(steps), band.sampling_rate, half / band.sampling_rate
     )
     seconds = 1 << int(np.ceil(np.log2(len(steps) / band.sampling_rate + 2 * MAX_SHIFT_S)))
-    spectra = scipy.fft.rfft(rows, round(seconds * band.sampling_rate))
+    spectra = np.fft.rfft(rows, round(seconds * band.sampling_rate))
     spectra *= _gain(spectra.shape[1], seconds, band.band_hz)
     spectra /= np.sqrt(2) * np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-30
-    circular = scipy.fft.irfft(spectra[0] * spectra[1:].conj(), seconds * rate, norm="forward")
+    circular = np.fft.irfft(spectra[0] * spectra[1:].conj(), seconds * rate, norm="forward")
     most = int(MAX_SHIFT_S * rate)
     cc: Floats = circular[:, np.arange(-most, most + 1)]
     return cc

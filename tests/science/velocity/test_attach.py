@@ -20,7 +20,10 @@ def test_many_at_once_read_as_each_does_beside_its_days(shape, method, sides):
     changed = np.vstack([source.days(dvv[:5], 0.95), other.days(dvv[5:], 0.95)])
     pasts = [source.days(dvv, 0.95), source.days(dvv, 0.45), changed, source.days(dvv[:2], 0.9), source.days(dvv, 0.8)]
     stacks, first = np.vstack([source.days([-1.0], cc) for cc in (0.9, 0.45, 0.9, 0.9, 0.8)]), [0, 0, 0, 0, 1]
-    neighbours = [Neighbours.of(past, dvv[: len(past)], meter) for past in pasts]
+    neighbours = [
+        Neighbours.of((meter.coda.continuous(past), meter.windows(past)), dvv[: len(past)], meter.coda)
+        for past in pasts
+    ]
     found = attach(meter.coda.band_passed(stacks), neighbours, first, meter)
     for n, past in enumerate(pasts):
         days, levels = past[first[n] :], neighbours[n].levels[first[n] :]

@@ -1,41 +1,19 @@
 """Measure the series of which only the open day has changed. That is nearly every hour's work, and needs no history."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from datetime import date
 from itertools import count
-from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import Connection
 
 from codawatch import times
-from codawatch.config.methods import Dvv
 from codawatch.config.recipes import recipes_of
-from codawatch.pipeline.velocity.batches import Batch, Due, Outcome
-from codawatch.pipeline.velocity.errors import widened
-from codawatch.pipeline.velocity.open_day import Anchor, read_newer
-from codawatch.pipeline.velocity.readings import Update, as_value, checked
+from codawatch.pipeline.velocity.batches import Batch, Due, Outcome, as_recent
+from codawatch.pipeline.velocity.open_day import Anchor, Newer, newer_values
+from codawatch.pipeline.velocity.readings import Update
 from codawatch.results.correlation.clock_errors import corrected
-from codawatch.science.arrays import Floats
-from codawatch.science.velocity.cleaning import passed_without_lines
-from codawatch.science.velocity.coda import Coda
-from codawatch.science.velocity.flags import TREMOR_LINE
 from codawatch.store.correlation import clocks, correlations
 from codawatch.store.shelf import Shelf
 from codawatch.store.velocity.lines import Line
-from codawatch.store.velocity.recent import Recent
-from codawatch.store.velocity.values import Value
-
-_ROWS_AT_ONCE = 64  # more would leave the processor's cache
-
-
-class _Stack(NamedTuple):
-    line_id: int
-    anchor: Anchor
-    amplitudes: Floats
-    hours: int
-    before: date  # the first day of the last 24 hours, or for the open day `date.max`
 
 
 class Anchors:
@@ -82,32 +60,19 @@ def measure_anchored(connection: Connection, batch: Batch, kept: Anchors) -> dic
     members, least = [due for due in members if due.line.id in anchors], settings.correlation.min_hours
     states = clocks.read_clocks(connection, recipes_of(settings).hourly.key, day, day)
     faults = {(one.station, day): one for one in states if one.is_faulty and settings.dvv.correct_clocks}
-    alike, first_day = defaultdict[Coda, list[_Stack]](list), times.day_of(hour - 23)
+    stacks, first_day = [], times.day_of(hour - 23)
     for due in members:
         stored, stack, anchor = due.stored, today[due.stored.id][1], anchors[due.line.id]
-        its = alike[anchor.coda]
         if stack.hours >= least:
             its_faults = faults if faults and len(stored.series.stations) == 2 else {}
             amplitudes = corrected(stack.amplitudes[None], [day], stored.series, stored.sampling_rate, its_faults)
-            its.append(_Stack(due.line.id, anchor, amplitudes[0], stack.hours, date.max))
+            stacks.append(Newer(due.line.id, anchor, amplitudes[0], stack.hours, date.max))
         if (stack_24 := due.last_24_hours) and stack_24.hours >= least:
-            its.append(_Stack(due.line.id, anchor, stack_24.amplitudes, stack_24.hours, first_day))
+            stacks.append(Newer(due.line.id, anchor, stack_24.amplitudes, stack_24.hours, first_day))
     outcomes = {due.line.id: Outcome(Update(misfit_percent=due.line.misfit_percent)) for due in members}
-    for coda, stacks in alike.items():
-        for start in range(0, len(stacks), _ROWS_AT_ONCE):
-            for (key, *_, before), one in _values(settings.dvv, day, coda, stacks[start : start + _ROWS_AT_ONCE]):
-                if before == date.max:
-                    outcomes[key].update.values.append(one)
-                else:
-                    outcomes[key].last_24_hours = Recent(
-                        key, hour, one.dvv_percent, one.error_percent, one.cc, one.hours
-                    )
+    for newer, value in newer_values(settings.dvv, day, stacks):
+        if newer.before == date.max:
+            outcomes[newer.line_id].update.values.append(value)
+        else:
+            outcomes[newer.line_id].last_24_hours = as_recent(newer.line_id, hour, value)
     return outcomes
-
-
-def _values(options: Dvv, day: date, coda: Coda, stacks: list[_Stack]) -> Iterator[tuple[_Stack, Value]]:
-    passed, had_line = passed_without_lines(np.array([one.amplitudes for one in stacks]), coda)
-    readings = read_newer(options, [one.anchor for one in stacks], passed, [one.before for one in stacks])
-    for stack, reading, has_line in zip(stacks, readings, had_line.tolist(), strict=True):
-        value = as_value(day, checked(reading, options), stack.hours, True, TREMOR_LINE * has_line)
-        yield stack, widened(value, stack.anchor.scatter_percent[day])

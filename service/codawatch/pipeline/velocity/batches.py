@@ -1,6 +1,6 @@
 """Measure some series. This only reads the store, so it can run in a worker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 
@@ -10,17 +10,16 @@ from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.errors import NoDataError, ShapeError
-from codawatch.pipeline.velocity.errors import with_scatter
+from codawatch.pipeline.velocity.errors import scatter_on, widened
 from codawatch.pipeline.velocity.fixed_reference import FixedReference
-from codawatch.pipeline.velocity.open_day import Anchor, Attaching
+from codawatch.pipeline.velocity.open_day import Anchor, Attaching, Newer, newer_values
 from codawatch.pipeline.velocity.past import Past, past_of_series
-from codawatch.pipeline.velocity.readings import DIGITS, Measuring, Update, with_own_zero
+from codawatch.pipeline.velocity.readings import Measuring, Update, as_value, with_own_zero
 from codawatch.pipeline.velocity.reference_free import NoReference
 from codawatch.results.correlation.clock_errors import Faults
 from codawatch.results.correlation.codas import coda_of
 from codawatch.results.correlation.history import History
 from codawatch.science.velocity.cleaning import without_lines
-from codawatch.store.columns import number
 from codawatch.store.correlation import clocks
 from codawatch.store.correlation.correlations import DayStack
 from codawatch.store.correlation.series import StoredSeries
@@ -62,7 +61,16 @@ def measure(database: Database, batch: Batch) -> list[Outcome]:
     with database.read() as connection:
         stations = {station for due in batch.members for station in due.stored.series.stations}
         faults = clocks.faults(connection, recipes_of(batch.settings).hourly.key, stations)
-        return [_measure(connection, batch, due, faults) for due in batch.members]
+        stacks = list[Newer]()
+        outcomes = {due.line.id: _measure(connection, batch, due, faults, stacks) for due in batch.members}
+    if (hour := batch.newest_hour) is not None:
+        for stack, value in newer_values(batch.settings.dvv, times.day_of(hour), stacks):
+            outcomes[stack.line_id].last_24_hours = as_recent(stack.line_id, hour, value)
+    return list(outcomes.values())
+
+
+def as_recent(line_id: int, hour: int, value: Value) -> Recent:
+    return Recent(line_id, hour, value.dvv_percent, value.error_percent, value.cc, value.hours)
 
 
 def measure_in_worker(batch: Batch) -> list[Outcome]:
@@ -74,8 +82,9 @@ def _database(url: str) -> Database:
     return Database(url)
 
 
-def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> Outcome:
-    settings, line, stack = batch.settings, due.line, due.last_24_hours
+def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults, stacks: list[Newer]) -> Outcome:
+    """Last 24 hours that need only an anchor are left in `stacks`, to be measured together."""
+    settings, line, stack, hour = batch.settings, due.line, due.last_24_hours, batch.newest_hour
     try:
         if due.is_joined:
             settings = with_own_zero(settings, History(connection, settings, due.stored, faults, due.staged, date.max))
@@ -90,24 +99,25 @@ def _measure(connection: Connection, batch: Batch, due: Due, faults: Faults) -> 
             outcome = Outcome(NoReference(measuring, connection, line, past).update(changed))
             way = Attaching(measuring, connection, line, outcome.update.values)
             outcome.update.values += way.open_day() if len(changed) else []
-            if batch.wants_anchors and batch.newest_hour is not None and not due.stored.imported:
-                outcome.anchor = way.anchor(times.day_of(batch.newest_hour))
+            if batch.wants_anchors and hour is not None and not due.stored.imported:
+                outcome.anchor = way.anchor(times.day_of(hour))
         else:
             way = FixedReference(measuring)
             outcome = Outcome(way.update(changed))
         lost = past.changed - {entry.day for entry in history.entries}
         found = sorted(outcome.update.values + _withdrawn(connection, batch, line, lost))
-        stack_days = settings.dvv.stack_days
-        outcome.update.values = with_scatter(connection, line.id, found, stack_days)
-        if stack and batch.newest_hour is not None and stack.hours >= settings.correlation.min_hours:
-            clean = without_lines(stack.amplitudes[None], measuring.coda)[0][0]
-            reading = measuring.checked(way.read_apart(clean, times.day_of(batch.newest_hour - 23)))
-            day, numbers = times.day_of(batch.newest_hour), (reading.dvv_percent, reading.error_percent, reading.cc)
-            dvv, error, cc = (number(amount, DIGITS) for amount in numbers)
-            as_day = Value(day, dvv, error, cc, stack.hours, True, offset_error_percent=reading.offset_error_percent)
-            before = [value for value in found if value.day < day]
-            error = with_scatter(connection, line.id, [*before, as_day], stack_days)[-1].error_percent
-            outcome.last_24_hours = Recent(line.id, batch.newest_hour, dvv, error, cc, stack.hours)
+        days = [value.day for value in found] + ([times.day_of(hour)] if stack and hour is not None else [])
+        scatter_percent = scatter_on(connection, line.id, found, days, settings.dvv.stack_days)
+        outcome.update.values = [widened(value, scatter_percent[value.day]) for value in found]
+        if stack and hour is not None and stack.hours >= settings.correlation.min_hours:
+            day, first_day = times.day_of(hour), times.day_of(hour - 23)
+            if isinstance(way, Attaching):
+                anchor = replace(way.near, scatter_percent={day: scatter_percent[day]})
+                stacks.append(Newer(line.id, anchor, stack.amplitudes, stack.hours, first_day))
+            else:
+                reading = way.read_apart(without_lines(stack.amplitudes[None], measuring.coda)[0][0], first_day)
+                value = widened(as_value(day, measuring.checked(reading), stack.hours, True), scatter_percent[day])
+                outcome.last_24_hours = as_recent(line.id, hour, value)
     except (NoDataError, ShapeError) as error:
         return Outcome(Update(), problem=str(error))
     return outcome

@@ -14,17 +14,24 @@ from codawatch.store.velocity.values import Value
 
 
 def with_scatter(connection: Connection, line_id: int, found: list[Value], stack_days: int) -> list[Value]:
-    """`found` is in order of time, and replaces the line's stored values of its days."""
-    if not found:
-        return found
-    wanted = np.array([value.day.toordinal() for value in found])
-    first = date.fromordinal(max(int(wanted[0]) - reach_days(stack_days), 1))
-    # Days inside a run of new values need not be read.
-    last = found[0].day if wanted[-1] - wanted[0] < len(found) else found[-1].day
-    curve = {one.day: one.dvv_percent for one in values.read_measured(connection, line_id, first, last)}
-    curve |= {value.day: value.dvv_percent for value in found}
-    days, dvv = np.array([day.toordinal() for day in curve]), np.array(list(curve.values()), float)
-    return list(map(widened, found, recent_scatter(days, dvv, wanted, stack_days).tolist()))
+    """`found` replaces the line's stored values of its days."""
+    scatter_percent = scatter_on(connection, line_id, found, [value.day for value in found], stack_days)
+    return [widened(value, scatter_percent[value.day]) for value in found]
+
+
+def scatter_on(
+    connection: Connection, line_id: int, found: list[Value], days: list[date], stack_days: int
+) -> dict[date, float]:
+    """In percent, of the line with the `found` values in it."""
+    if not days:
+        return {}
+    wanted, new = [day.toordinal() for day in days], {value.day.toordinal(): value.dvv_percent for value in found}
+    stop = next(day for day in range(max(wanted) - 1, -1, -1) if day not in new)  # later ones need not be read
+    first, last = (date.fromordinal(max(day, 1)) for day in (min(wanted) - reach_days(stack_days), stop))
+    stored = values.read_measured(connection, line_id, first, last)
+    curve = {one.day.toordinal(): one.dvv_percent for one in stored} | new
+    known, dvv = np.array(list(curve), int), np.array(list(curve.values()), float)
+    return dict(zip(days, recent_scatter(known, dvv, np.array(wanted), stack_days).tolist(), strict=True))
 
 
 def widened(value: Value, scatter_percent: float) -> Value:

@@ -1,27 +1,33 @@
 """The open day and the last 24 hours change every hour, so they are only measured against a few closed days."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection
 
 from codawatch.config.methods import Dvv
 from codawatch.pipeline.velocity.baseline import baseline_of, baseline_period
-from codawatch.pipeline.velocity.readings import AS_BASELINE, Measuring, Reading, method_of
+from codawatch.pipeline.velocity.errors import widened
+from codawatch.pipeline.velocity.readings import AS_BASELINE, Measuring, Reading, as_value, checked, method_of
 from codawatch.science.arrays import Floats
 from codawatch.science.velocity.attach import Neighbours, attach
+from codawatch.science.velocity.cleaning import passed_without_lines
 from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.doublets import NEIGHBOURS, DoubletMeter
-from codawatch.science.velocity.flags import OFFSETS, joined, split
+from codawatch.science.velocity.flags import OFFSETS, TREMOR_LINE, joined, split
 from codawatch.science.velocity.inversion import UNLINKED
 from codawatch.science.velocity.scatter import reach_days, recent_scatter
 from codawatch.store.velocity import values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
+
+_ROWS_AT_ONCE = 64  # more would leave the processor's cache
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,30 @@ class Anchor:
     flags: list[str]
     # The curve's scatter, as it widens the error of each day that this may serve.
     scatter_percent: dict[date, float] = field(default_factory=dict)
+
+
+class Newer(NamedTuple):
+    """A stack that is to be measured against an anchor."""
+
+    line_id: int
+    anchor: Anchor
+    amplitudes: Floats
+    hours: int
+    before: date  # the first day of the last 24 hours, or for the open day `date.max`
+
+
+def newer_values(options: Dvv, day: date, stacks: Iterable[Newer]) -> Iterator[tuple[Newer, Value]]:
+    """Each as a value of `day`, for which its anchor has the scatter."""
+    alike = defaultdict[Coda, list[Newer]](list)
+    for stack in stacks:
+        alike[stack.anchor.coda].append(stack)
+    for coda, every in alike.items():
+        for some in (every[start : start + _ROWS_AT_ONCE] for start in range(0, len(every), _ROWS_AT_ONCE)):
+            passed, had_line = passed_without_lines(np.array([one.amplitudes for one in some]), coda)
+            readings = read_newer(options, [one.anchor for one in some], passed, [one.before for one in some])
+            for stack, reading, has_line in zip(some, readings, had_line.tolist(), strict=True):
+                value = as_value(day, checked(reading, options), stack.hours, True, TREMOR_LINE * has_line)
+                yield stack, widened(value, stack.anchor.scatter_percent[day])
 
 
 def read_newer(options: Dvv, anchors: Sequence[Anchor], band_passed: Floats, before: Sequence[date]) -> list[Reading]:
@@ -74,7 +104,7 @@ class Attaching:
 
     def read_apart(self, correlation: Floats, first_day: date) -> Reading:
         """A stack that is not one of the days, and begins on `first_day`."""
-        return self._read(self._near, correlation, first_day)
+        return self._read(self.near, correlation, first_day)
 
     def anchor(self, today: date) -> Anchor | None:
         """For `today` and the day after, as long as no closed day changes. None if a day is more than its own stack."""
@@ -91,20 +121,21 @@ class Attaching:
 
     def _published(self, first: date, last: date) -> dict[date, Value]:
         """The closed days that have dv/v."""
-        known = {value.day: value for value in values.read_values(self._connection, self._line.id, first, last)}
-        known |= {day: value for day, value in self._fresh.items() if first <= day <= last}
+        known = {day: value for day, value in self._fresh.items() if first <= day <= last}
+        if len(known) <= (last - first).days:
+            known = {one.day: one for one in values.read_values(self._connection, self._line.id, first, last)} | known
         return {day: one for day, one in known.items() if one.dvv_percent is not None and not one.provisional}
 
     @cached_property
-    def _near(self) -> Anchor:
+    def near(self) -> Anchor:
+        """Without the baseline or any scatter."""
         measuring = self._measuring
         near = {measuring.history.entries[n].day: n for n in self._closed - NEIGHBOURS[self._closed >= NEIGHBOURS]}
         published = self._published(min(near), max(near)) if near else {}
         # One that has no value has no level to be measured from.
         known = [published[day] for day in near if day in published]
-        stacks = measuring.stacks(np.array([near[value.day] for value in known]))
-        meter = DoubletMeter(measuring.coda, measuring.method, measuring.options.min_cc)
-        neighbours = Neighbours.of(stacks, np.array([value.dvv_percent for value in known]), meter)
+        days = measuring.days(np.array([near[value.day] for value in known])) if known else None
+        neighbours = Neighbours.of(days, np.array([value.dvv_percent for value in known]), measuring.coda)
         offsets = [value.offset_error_percent or 0 for value in known]
         flags = [joined(*(one for one in split(value.flag) if one in OFFSETS)) for value in known]
         return Anchor(measuring.coda, neighbours, [value.day for value in known], offsets, flags)
@@ -117,6 +148,6 @@ class Attaching:
         curve = dict(stored) | {day: value.dvv_percent for day, value in self._fresh.items() if day >= first}
         known = sorted((day, dvv) for day, dvv in curve.items() if dvv is not None)
         if not (baseline := baseline_of(self._measuring, known)[0]):
-            return self._near
+            return self.near
         window = baseline.meter.stretched(np.zeros(1)).astype(np.float32).ravel()
-        return replace(self._near, neighbours=replace(self._near.neighbours, baseline=window))
+        return replace(self.near, neighbours=replace(self.near.neighbours, baseline=window))

@@ -12,8 +12,9 @@ from codawatch.results.correlation.history import History
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.baseline import Baseline
 from codawatch.science.velocity.cleaning import steep_if_leaking, without_lines
-from codawatch.science.velocity.coda import Coda
+from codawatch.science.velocity.coda import Coda, Continuous
 from codawatch.science.velocity.denoise import PAST_DAYS, svd_wiener
+from codawatch.science.velocity.doublets import Days
 from codawatch.science.velocity.flags import BASELINE_DAY, TREMOR_LINE, joined
 from codawatch.science.velocity.method import Method
 from codawatch.science.velocity.uncertainty import daily_error
@@ -77,6 +78,7 @@ class Measuring:
         self._without_line: set[int] = set()
         self.baselines: dict[bytes, Baseline] = {}  # by its days and their dv/v
         self._latest: dict[int, Floats] = {}
+        self._days = Days(self.coda)
 
     def due(self, since_revision: int, was_open: date | None) -> Integers:
         """The positions whose correlation, as it is measured, has changed."""
@@ -93,6 +95,10 @@ class Measuring:
         found = np.array([self._latest[position] for position in positions.tolist()])
         self._latest = dict(list(self._latest.items())[-_KEPT_STACKS:])
         return found
+
+    def days(self, positions: Integers) -> tuple[Continuous, Floats]:
+        """The fine copies and the windows of `stacks`."""
+        return self._days.at(self.stacks, positions)
 
     def _made(self, positions: Integers) -> Floats:
         if self.options.denoise == "none":

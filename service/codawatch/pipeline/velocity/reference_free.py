@@ -136,7 +136,7 @@ class NoReference:
 
     def _measure(self, positions: range) -> list[tuple[date, StoredRow]]:
         known = self._rows.windows(measured_against(positions))
-        rows = list(self._meter.rows_at(lambda at: self._measuring.stacks(at - self._skipped), positions, known))
+        rows = list(self._meter.rows_at(lambda at: self._measuring.days(at - self._skipped), positions, known))
         self._rows.held |= zip(positions, rows, strict=True)
         return [(date.fromordinal(self._days[n]), StoredRow(**vars(self._rows.held[n]))) for n in positions]
 

@@ -7,9 +7,9 @@ and an error that is read from that sharpness is several times too small.
 from functools import lru_cache
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, Integers, running_mean
+from codawatch.science.noise import fourier
 from codawatch.science.velocity.coda import Coda, dot
 from codawatch.science.velocity.uncertainty import projected_noise
 
@@ -80,7 +80,7 @@ def _log_likelihoods(windows: Floats, models: Floats, noise: Floats, coda: Coda)
 def _stretched(window: Floats, coda: Coda) -> Floats:
     """A window under each trial stretch, one a row; zero where that reads beyond its ends."""
     length, index, fraction = _positions(coda)
-    fine = scipy.fft.irfft(scipy.fft.rfft(window.astype(np.float32), length), length * _UPSAMPLING) * _UPSAMPLING
+    fine = fourier.upsampled(fourier.forward(window.astype(np.float32), length), length * _UPSAMPLING)
     copies: Floats = fine.take(index) + np.diff(fine, append=fine[:, :1]).take(index) * fraction
     return copies
 
@@ -89,7 +89,7 @@ def _stretched(window: Floats, coda: Coda) -> Floats:
 def _positions(coda: Coda) -> tuple[int, Integers, Floats]:
     lags = np.abs(coda.lag_s)
     samples = (lags * (1 + coda.trials[:, None, None]) - lags[0, 0]) / coda.step_s
-    length = int(scipy.fft.next_fast_len(int(np.ptp(samples)) + 8, real=True))
+    length = fourier.fast_length(int(np.ptp(samples)) + 8)
     fine = samples * _UPSAMPLING
     index = np.floor(fine).astype(np.intp) % (length * _UPSAMPLING)
     index += length * _UPSAMPLING * np.arange(len(lags))[:, None]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codawatch.science.arrays import Flags, Floats, Integers, ramp
-from codawatch.science.velocity.coda import Coda, dot, unit
+from codawatch.science.velocity.coda import Coda, Continuous, dot, unit
 from codawatch.science.velocity.doublets import (
     ALIKE,
     NEIGHBOURS,
@@ -46,19 +46,19 @@ class Neighbours:
     baseline: Floats | None = None  # its window, at unit norm
 
     @classmethod
-    def of(cls, correlations: Floats, dvv_percent: Floats, meter: DoubletMeter) -> Self:
-        """From their correlations, and their dv/v."""
-        coda, levels = meter.coda, 100 * np.log1p(dvv_percent / 100)
-        if not len(levels):
+    def of(cls, days: tuple[Continuous, Floats] | None, dvv_percent: Floats, coda: Coda) -> Self:
+        """From `Days.at`, unless there is no day, and their dv/v."""
+        levels = 100 * np.log1p(dvv_percent / 100)
+        if days is None:
             return cls(levels, np.zeros((0, coda.lag_s.size), np.int16), np.zeros((0, 0), np.uint16))
-        fine, factors = coda.continuous(correlations), np.exp((levels[0] - levels) / 100)[:, None, None]
+        (fine, windows), factors = days, np.exp((levels[0] - levels) / 100)[:, None, None]
         lapse_s, taper = _grid(coda)
         lag_s = np.sign(coda.lag_s[:, -1:]) * lapse_s * factors
         codas = fine.at(coda.lag_s * factors)
         aligned = fine.at(np.clip(lag_s, -coda.max_lag_s, coda.max_lag_s)) * taper
         aligned /= np.sqrt(dot(codas, codas))[:, None, None] + 1e-300
         halves = (aligned.astype(np.float32).view(np.uint32) + 0x8000 >> 16).astype(np.uint16)
-        steps = np.rint(meter.windows(correlations) / WINDOW_STEP).astype(np.int16)
+        steps = np.rint(windows / WINDOW_STEP).astype(np.int16)
         return cls(levels, steps.reshape(len(levels), -1), halves.reshape(len(levels), -1))
 
     def stack(self, used: Flags) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Flags, Floats, Integers
+from codawatch.science.noise import fourier
 from codawatch.science.velocity.coda import Coda, Continuous, dot
 from codawatch.science.velocity.stretching import Stretcher
 
@@ -33,8 +33,9 @@ class Baseline:
         """From the correlations of `stacked_days`, and their dv/v."""
         aligned = _aligned(correlations, dvv_percent, coda)
         windows = coda.window(aligned, scaled=False)
-        stack = (aligned / (np.sqrt(dot(windows, windows))[:, None] + 1e-300)).sum(axis=0, keepdims=True)
-        return cls(Stretcher(coda.continuous(stack), coda), float(np.linalg.norm(coda.window(stack, scaled=False))))
+        shares = 1 / (np.sqrt(dot(windows, windows)) + 1e-300)
+        norm = np.linalg.norm(shares @ windows.reshape(len(windows), -1))
+        return cls(Stretcher(coda.continuous((shares @ aligned)[None]), coda), float(norm))
 
     def cc(self, windows: Floats, members: Integers | None = None) -> Floats:
         """Each window's CC with the stack, at the best stretch.
@@ -53,11 +54,10 @@ class Baseline:
 
 def _aligned(correlations: Floats, dvv_percent: Floats, coda: Coda) -> Floats:
     """With no band-pass: a second one would narrow the band, and so lower even a day's CC with itself."""
-    length = scipy.fft.next_fast_len(coda.length + 32, real=True)
+    length = fourier.fast_length(coda.length + 32)
     values = correlations - correlations.mean(axis=1, keepdims=True, dtype=float)
     values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
-    fine = scipy.fft.irfft(scipy.fft.rfft(values.astype(np.float32), length), _UPSAMPLING * length)
+    fine = fourier.upsampled(fourier.forward(values.astype(np.float32), length), _UPSAMPLING * length)
     lag_s = np.linspace(-coda.max_lag_s, coda.max_lag_s, coda.length) / (1 + dvv_percent[:, None, None] / 100)
-    return Continuous(fine, _UPSAMPLING * coda.sampling_rate, coda.max_lag_s).at(np.maximum(lag_s, -coda.max_lag_s))[
-        :, 0
-    ]
+    copies = Continuous(fine, _UPSAMPLING * coda.sampling_rate, coda.max_lag_s)
+    return copies.at(np.maximum(lag_s, -coda.max_lag_s))[:, 0]

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Flags, Floats, running_mean
 from codawatch.science.noise import fourier
@@ -36,8 +35,8 @@ def steep_if_leaking(coda: Coda, sample: Floats) -> Coda:
     window = coda.window(sample[None])[0]
     length = max(window.shape[-1], 256)
     # Untapered, the window's own ends would spread the ramps' power over the band.
-    power = (np.abs(scipy.fft.rfft(window * np.hanning(window.shape[-1]), length)) ** 2).sum(axis=0)
-    hz = scipy.fft.rfftfreq(length, coda.step_s)
+    power = (np.abs(np.fft.rfft(window * np.hanning(window.shape[-1]), length)) ** 2).sum(axis=0)
+    hz = np.fft.rfftfreq(length, coda.step_s)
     inside = (hz >= coda.band_hz[0]) & (hz <= coda.band_hz[1])
     return replace(coda, is_steep=True) if power[~inside].sum() > _MOST_IN_RAMPS * power[inside].sum() else coda
 
@@ -79,12 +78,12 @@ def _doubled(coda: Coda) -> Coda:
 def _line_hz(windows: Floats, coda: Coda) -> Floats:
     """The frequency of the strongest line in each window of the doubled coda, or NaN."""
     found, in_coda = np.full(len(windows), np.nan), windows[..., : coda.lag_s.shape[1]]
-    length = scipy.fft.next_fast_len(_BINS_A_CELL * windows.shape[-1], real=True)
+    length = fourier.fast_length(_BINS_A_CELL * windows.shape[-1])
     early = _power(in_coda, length)
     shares = early / (early.sum(axis=1, keepdims=True) + 1e-30) * length / in_coda.shape[-1]
     if not len(rows := np.flatnonzero(shares.max(axis=1) > _LEAST_SHARE)):
         return found
-    hz, early, shares = scipy.fft.rfftfreq(length, coda.step_s), early[rows], shares[rows]
+    hz, early, shares = np.fft.rfftfreq(length, coda.step_s), early[rows], shares[rows]
     gain, lasting = np.maximum(coda.gain(hz), 0.1), _power(windows[rows], length)
     for power, part, least in ((early, in_coda, _HEIGHT_IN_CODA), (lasting, windows, _HEIGHT_IF_LASTING)):
         tops, cell = power.argmax(axis=1), length / part.shape[-1]

@@ -4,11 +4,10 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
-import scipy  # its submodules load on first use
 from numpy.typing import ArrayLike
 
 from codawatch.errors import ShapeError
-from codawatch.science.arrays import Floats, Integers, band_edges_hz, band_shape
+from codawatch.science.arrays import Complexes, Floats, Integers, band_edges_hz, band_shape
 from codawatch.science.noise import fourier
 
 SIDES = ("both", "folded", "causal", "acausal")
@@ -99,7 +98,7 @@ class Coda:
 
     def window(self, correlations: Floats, scaled: bool = True) -> Floats:
         """Band-passed values at `lag_s`, as (correlation, side, lag). If `scaled`, each row's peak was first made 1."""
-        return self.cut(self._filtered(correlations, self._padded_length, scaled))
+        return self._window(self._spectra(correlations, scaled))
 
     def band_passed(self, correlations: Floats) -> Floats:
         """Whole rows in single precision, which is quicker. Each one's peak was first made 1."""
@@ -117,10 +116,12 @@ class Coda:
 
     def continuous(self, correlations: Floats) -> "Continuous":
         """Band-passed copies of the correlations, resampled to about 24 samples in the shortest period."""
-        wanted = FINE_SAMPLES_A_PERIOD * self.band_hz[1] / self.sampling_rate * self._padded_length
-        fine = scipy.fft.next_fast_len(int(wanted), real=True)
-        rate = self.sampling_rate * fine / self._padded_length
-        return Continuous(self._filtered(correlations, fine), rate, self.max_lag_s)
+        return self._continuous(self._spectra(correlations))
+
+    def continuous_and_window(self, correlations: Floats) -> tuple["Continuous", Floats]:
+        """Both, from one transform."""
+        spectra = self._spectra(correlations)
+        return self._continuous(spectra), self._window(spectra)
 
     @cached_property
     def _positions(self) -> Integers:
@@ -129,23 +130,30 @@ class Coda:
 
     @cached_property
     def _padded_length(self) -> int:
-        return int(scipy.fft.next_fast_len(self.length + 32, real=True))
+        return fourier.fast_length(int(self.length) + 32)
 
     @cached_property
     def _gain(self) -> Floats:
-        return self.gain(scipy.fft.rfftfreq(self._padded_length, 1 / self.sampling_rate))
+        return self.gain(np.fft.rfftfreq(self._padded_length, 1 / self.sampling_rate))
 
-    def _filtered(self, correlations: Floats, length: int, scaled: bool = True) -> Floats:
+    def _spectra(self, correlations: Floats, scaled: bool = True) -> Complexes:
         values = correlations - correlations.mean(axis=1, keepdims=True, dtype=np.float64)
         if self.sides == "folded":
             values = (values + values[:, ::-1]) / 2
         if scaled:
             values /= np.abs(values).max(axis=1, keepdims=True) + 1e-300
-        spectra = scipy.fft.rfft(values, self._padded_length, norm="forward") * self._gain
-        if length > self._padded_length:
-            return fourier.upsampled(spectra, length)  # the fine copies are large, and need only single precision
-        filtered: Floats = scipy.fft.irfft(spectra, length, norm="forward")
-        return filtered
+        spectra: Complexes = np.fft.rfft(values, self._padded_length, norm="forward") * self._gain
+        return spectra
+
+    def _window(self, spectra: Complexes) -> Floats:
+        return self.cut(np.fft.irfft(spectra, self._padded_length, norm="forward"))
+
+    def _continuous(self, spectra: Complexes) -> "Continuous":
+        padded = self._padded_length
+        fine = fourier.fast_length(int(FINE_SAMPLES_A_PERIOD * self.band_hz[1] / self.sampling_rate * padded))
+        # Fine copies are large, and need only single precision.
+        values = fourier.upsampled(spectra, fine) if fine > padded else np.fft.irfft(spectra, fine, norm="forward")
+        return Continuous(values, self.sampling_rate * fine / padded, self.max_lag_s)
 
 
 @dataclass(frozen=True)
@@ -156,15 +164,21 @@ class Continuous:
     sampling_rate: float
     zero_lag_s: float
 
-    def at(self, lag_s: Floats) -> Floats:
-        """Cubic interpolation at (row, side, lag): each correlation at its own row, or the only one at every row."""
-        position = (lag_s + self.zero_lag_s) * self.sampling_rate
-        index = np.floor(position).astype(np.intp)
-        x = position - index
+    def at(self, lag_s: Floats, rows: Integers | None = None) -> Floats:
+        """Cubic interpolation at (row, side, lag): each correlation at its own row, or the only one at every row.
+
+        `rows` names the correlation of each row instead.
+        """
+        position, flat = (lag_s + self.zero_lag_s) * self.sampling_rate, self.values.ravel()
+        below = np.floor(position)
+        x, index = (position - below).astype(np.result_type(flat, np.float32)), below.astype(np.intp)
         if len(self.values) > 1:
-            index = index + (np.arange(len(self.values)) * self.values.shape[1])[:, None, None]
-        a, b, c, d = (self.values.take(index + shift, mode="clip") for shift in (-1, 0, 1, 2))
-        value: Floats = b + x * (c - a / 3 - b / 2 - d / 6 + x * ((a + c) / 2 - b + x * ((d - a) / 6 + (b - c) / 2)))
+            rows = np.arange(len(self.values)) if rows is None else rows
+            index = index + rows[:, None, None] * self.values.shape[1]
+        a, (b, c, d) = flat.take(index - 1, mode="clip"), (flat[n:].take(index, mode="clip") for n in range(3))
+        rise, turn = c - b, (a + c) / 2 - b
+        change = x * (rise + (x - 1) * (turn + (x + 1) * (d - a - 3 * rise) / 6))
+        value: Floats = np.add(b, change, dtype=float)
         return value
 
 

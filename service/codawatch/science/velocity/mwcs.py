@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # its submodules load on first use
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
@@ -82,7 +81,7 @@ class _Windows:
     @cached_property
     def angular_hz(self) -> Floats:
         """As (side, 1, frequency), negative on the side whose lags run backwards."""
-        hz = scipy.fft.rfftfreq(self.length, self.coda.step_s)[self._bins]
+        hz = np.fft.rfftfreq(self.length, self.coda.step_s)[self._bins]
         angular: Floats = 2 * np.pi * hz * np.sign(self.coda.lag_s[:, -1])[:, None, None]
         return angular
 
@@ -99,7 +98,7 @@ class _Windows:
         padded = np.pad(values.astype(np.float32), [(0, 0), (0, 0), (margin, margin)])
         pieces = sliding_window_view(padded, self.length, axis=-1)[:, :, :: self.step]
         taper = np.sin(np.pi * (np.arange(self.length, dtype=np.float32) + 0.5) / self.length)
-        spectra: Complexes = scipy.fft.rfft(pieces * taper)[..., self._bins]
+        spectra: Complexes = np.fft.rfft(pieces * taper)[..., self._bins]
         return spectra
 
 

@@ -1,6 +1,6 @@
 """Velocity change by stretching the reference until it matches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -74,12 +74,12 @@ def peak(cc: Floats, trials: Floats) -> tuple[Floats, Floats]:
 def stretched_copies(reference: Continuous, coda: Coda, shift_s: float = 0.0) -> Floats:
     """The reference under each trial stretch, one a row. Linear interpolation is enough for a search."""
     index, fraction = _trial_positions(coda, reference.sampling_rate, reference.zero_lag_s)
-    values = reference.values[0].astype(np.float32)
+    values = reference.values[0].astype(np.float32, copy=False)
     if shift_s:
         values = np.roll(values, round(shift_s * reference.sampling_rate))
-    copies: Floats = np.diff(values).take(index, mode="clip")
+    copies: Floats = (values[1:] - values[:-1]).take(index, mode="wrap")  # the quickest mode; none lies beyond
     copies *= fraction
-    copies += values.take(index, mode="clip")
+    copies += values.take(index, mode="wrap")
     copies /= np.sqrt(np.vecdot(copies, copies))[:, None] + np.float32(1e-30)
     return copies
 
@@ -127,10 +127,19 @@ def refine(stretched: Callable[[Floats], Floats], windows: Floats, stretch: Floa
     Its error is how far noise can move that maximum: σ(CC′)/|CC″|, with σ from `projected_noise`. It is wider
     where the maximum itself is in doubt.
     """
+    return newton_step(derivatives([stretched(stretch + one) for one in nearby(coda)], coda), windows, stretch, coda)
+
+
+def nearby(coda: Coda) -> Floats:
+    """Three changes of the stretch, about none, from which `derivatives` are taken."""
     step = _STEP_CYCLES / (coda.band_hz[1] * coda.coda_s[1])
-    before, model, after = (stretched(stretch + shift) for shift in (-step, 0, step))
-    fit = model, (after - before) / (2 * step), (2 * model - before - after) / step**2
-    return newton_step(fit, windows, stretch, coda)
+    return np.array([-step, 0, step])
+
+
+def derivatives(stretched: Iterable[Floats], coda: Coda) -> tuple[Floats, Floats, Floats]:
+    """From the reference at the `nearby` stretches, what `newton_step` takes."""
+    (before, model, after), step = stretched, nearby(coda)[-1]
+    return model, (after - before) / (2 * step), (2 * model - before - after) / step**2
 
 
 def newton_step(fit: tuple[Floats, Floats, Floats], windows: Floats, stretch: Floats, coda: Coda) -> Measurement:

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, running_mean
+from codawatch.science.noise import fourier
 from codawatch.science.velocity.coda import Coda
 
 # The fit has absorbed part of the very noise that moves it; on simulated codas, this much.
@@ -24,10 +24,9 @@ def projected_noise(kernel: Floats, residual: Floats) -> Floats:
     """
     count = residual.shape[-1]
     envelope = np.sqrt(running_mean(residual**2, max(count // 6, 1))) + 1e-30
-    length = scipy.fft.next_fast_len(count, real=True)
-    noise = running_mean(np.abs(scipy.fft.rfft(residual / envelope, length)) ** 2, 3) / count
-    gain = np.abs(scipy.fft.rfft(kernel * envelope, length)) ** 2
-    deviation: Floats = _ABSORBED * np.sqrt(2 / length * (noise * gain).sum(axis=(1, 2)))
+    length = fourier.fast_length(count)
+    noise, gain = np.abs(fourier.forward(np.array([residual / envelope, kernel * envelope]), length) * length) ** 2
+    deviation: Floats = _ABSORBED * np.sqrt(2 / length / count * (running_mean(noise, 3) * gain).sum(axis=(1, 2)))
     return deviation
 
 
