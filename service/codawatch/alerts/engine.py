@@ -23,7 +23,7 @@ from codawatch.alerts.rules.sources import Sources
 from codawatch.alerts.rules.standing import note_standing, rule_standing
 from codawatch.alerts.rules.zero import Zero
 from codawatch.config import Settings
-from codawatch.config.alerting import EVERY_SERIES, Rule
+from codawatch.config.alerting import Rule
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Channel
 from codawatch.store.alerts.episodes import (
@@ -100,8 +100,7 @@ def rehearse_rules(
     """What `judge_rules` will ask of the sources."""
     for rule in rules:
         with contained(connection, rule.name):  # what fails here is tried again under the lock, and reported there
-            if rule.series != EVERY_SERIES:  # the curves of single series are too many to keep
-                rule_standing(settings, sources, rule)
+            rule_standing(settings, sources, rule)
             left = progress.days_due(connection, recipes_of(settings).hourly.key, _step(rule, live))
             if due := sorted({*days, *left}):
                 _decision(connection, settings, sources, rule, due, live, locate)

@@ -50,8 +50,8 @@ class Points(Sequence[Point]):
     @overload
     def __getitem__(self, at: slice) -> "Points": ...
     def __getitem__(self, at: int | slice) -> "Point | Points":
-        if isinstance(at, slice):
-            return Points(self.days[at], self.values[at], self.errors[at], self.provisional[at])
+        if isinstance(at, slice):  # a view would keep the whole history in memory
+            return Points(*(part[at].copy() for part in (self.days, self.values, self.errors, self.provisional)))
         day, error = date.fromordinal(self.days[at]), float(self.errors[at])
         return Point(day, float(self.values[at]), None if math.isnan(error) else error, bool(self.provisional[at]))
 

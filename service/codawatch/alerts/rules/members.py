@@ -3,11 +3,12 @@
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
 
-from codawatch.science.arrays import Floats
+from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
 from codawatch.store.shelf import NO_SHELF, Shelf
 from codawatch.store.velocity import recent
@@ -39,14 +40,13 @@ class Members:
 
     def read(
         self, connection: Connection, lines: Sequence[Line], first: date, last: date, as_first_published: bool
-    ) -> Iterator[tuple[Line, Floats]]:
-        """Each line's numbers, as (layer, day)."""
+    ) -> Iterator[tuple[Sequence[Line], Floats]]:
+        """Some lines at a time, and their numbers as (line, layer, day)."""
         count = max(_LINES_AT_ONCE * _MOST_DAYS // max((last - first).days, _MOST_DAYS), 1)
         for start in range(0, len(lines), count):
             some = lines[start : start + count]
             table = self._table(connection, some, first.toordinal(), last.toordinal(), as_first_published)
-            days = slice(first.toordinal() - table.first, last.toordinal() - table.first + 1)
-            yield from zip(some, table.numbers[:, :, days], strict=True)
+            yield some, table.numbers[:, :, first.toordinal() - table.first : last.toordinal() - table.first + 1]
 
     def _table(self, connection: Connection, lines: Sequence[Line], first: int, last: int, as_first: bool) -> _Table:
         pasts, key = {line.id: self.past_of(line) for line in lines}, ("members", lines[0].id, len(lines))
@@ -74,7 +74,14 @@ def _fill(connection: Connection, table: _Table, ids: set[int], first: int, as_f
     if rows := recent.measured_of(
         connection, ids, date.fromordinal(first), date.fromordinal(table.last), as_first_published
     ):
-        keys, days, *numbers, flags = zip(*rows, strict=True)
-        is_unknown = {flag: UNKNOWN_OFFSET in split(flag) for flag in set(flags)}
-        at = [places[key] for key in keys], slice(None), [day.toordinal() - table.first for day in days]
-        table.numbers[at] = np.array([*numbers, [is_unknown[flag] for flag in flags]], float).T
+        keys, *columns = zip(*rows, strict=True)
+        days, numbers = as_layers(columns)
+        table.numbers[[places[key] for key in keys], :, days - table.first] = numbers.T
+
+
+def as_layers(columns: Sequence[Sequence[Any]]) -> tuple[Integers, Floats]:
+    """The days, and the numbers as (layer, day), from the fields of `Measured`."""
+    days, *numbers, flags = columns or [()] * (len(_LAYERS) + 1)
+    is_unknown = {flag: UNKNOWN_OFFSET in split(flag) for flag in set(flags)}
+    layers = np.array([*numbers, [is_unknown[flag] for flag in flags]], float)
+    return np.fromiter(map(date.toordinal, days), int), layers

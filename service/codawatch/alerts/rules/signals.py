@@ -150,7 +150,7 @@ def _departure_scale(rule: Rule, curve: Curve, start: int) -> _Scale:
 
 def _extra_noise(curve: Curve, start: int) -> Floats:
     """A day with few hours or few stations has a larger error than the past spread allows for."""
-    errors = np.array([point.error or 0.0 for point in curve.points])
+    errors = np.nan_to_num(curve.arrays.errors)
     extra = np.zeros(len(errors))
     for position in range(max(start, 1), len(errors)):
         recent = np.sort(errors[max(position - 60, 0) : position])

@@ -23,19 +23,22 @@ from codawatch.alerts.rules.members import (
     IS_OPEN,
     OFFSET_ERROR,
     Members,
+    as_layers,
 )
 from codawatch.alerts.rules.seismic_sources import SeismicSources
 from codawatch.alerts.rules.signals import backed_by
 from codawatch.config import Settings
 from codawatch.config.alerting import BASELINE_DECORRELATION, EVERY_SERIES, Rule
 from codawatch.config.recipes import recipes_of
-from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
+from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.segments import UNKNOWN_PERCENT
-from codawatch.science.velocity.short_stack import whole_day_cc
+from codawatch.science.velocity.short_stack import USUAL_DAYS, whole_day_cc
 from codawatch.science.velocity.uncertainty import daily_error
 from codawatch.store.velocity import lines, recent, shown, stand_ins, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Measured
+
+_USUAL = slice(-USUAL_DAYS - 1, None)
 
 
 class Sources:
@@ -129,44 +132,28 @@ class Sources:
         return with_past(curve, (self._read(one, quantity, date.min, date.max) for one in earlier))
 
     def _read(self, line: Line, quantity: str, first: date, last: date) -> Curve:
-        rows, offsets = values.read_measured(self._connection, line.id, first, last, self._first), {}
-        if quantity == "dvv":
-            rows = list(_without_levelled_steps(rows))
-            points = [
-                Point(r.day, r.dvv_percent, r.error_percent, r.provisional) for r in rows if r.dvv_percent is not None
-            ]
-            offsets = {row.day: row.offset_error_percent for row in rows if row.offset_error_percent}
-        else:
-            points = decorrelations(rows, quantity)
-        if line.series is not None:
-            return Curve(line.name, line.band, points, line.series.stations, offsets=offsets)
+        def read() -> tuple[Integers, Floats]:
+            return as_layers(
+                list(zip(*values.read_measured(self._connection, line.id, first, last, self._first), strict=True))
+            )
+
+        # Rules ask for several quantities of a combined line.
+        days, numbers = read() if line.series_id is not None else self.memo(("read", line.id, first, last), read)
+        return self._curve(line, *next(_points(days, numbers[None], quantity)), quantity)
+
+    def _curve(self, line: Line, points: Points, offsets: dict[date, float], quantity: str) -> Curve:
+        if series := line.series:
+            return Curve(line.name, line.band, points, series.stations, offsets=offsets)
         name = line.band if line.name == "network" else f"{line.name} {line.band}"
         return Curve(name, line.band, points, members=partial(self._members, line, quantity), offsets=offsets)
 
     def of_series(self, members: Sequence[Line], quantity: str, first: date, last: date) -> Iterator[Curve]:
         """As `curve`, for many at once and over a span that is not long."""
-        layer = DVV if quantity == "dvv" else BASELINE_CC if quantity == BASELINE_DECORRELATION else CC
+        days = np.arange(first.toordinal(), last.toordinal() + 1)
         for _, band in groupby(sorted(members, key=lambda line: line.band), lambda line: line.band):
-            for line, numbers in self._kept.read(self._connection, list(band), first, last, self._first):
-                if line.series is None or (layer == DVV and (numbers[HAS_UNKNOWN_OFFSET] == 1).any()):
-                    yield self.curve(line, quantity, first, last)
-                    continue
-                known, offsets = np.flatnonzero(np.isfinite(numbers[layer])), {}
-                days, own = first.toordinal() + known, numbers[:, known]
-                if layer == DVV:
-                    points, shared = Points(days, own[DVV], own[ERROR], own[IS_OPEN] == 1), own[OFFSET_ERROR] > 0
-                    offsets = dict(
-                        zip(
-                            map(date.fromordinal, days[shared].tolist()),
-                            own[OFFSET_ERROR, shared].tolist(),
-                            strict=True,
-                        )
-                    )
-                else:
-                    if len(known) and own[IS_OPEN, -1] == 1:
-                        own[layer, -1] = whole_day_cc(own[layer].tolist(), own[HOURS].tolist())
-                    points = Points(days, 1 - own[layer], np.full(len(days), np.nan), own[IS_OPEN] == 1)
-                yield Curve(line.name, line.band, points, line.series.stations, offsets=offsets)
+            for some, numbers in self._kept.read(self._connection, list(band), first, last, self._first):
+                for line, found in zip(some, _points(days, numbers, quantity), strict=True):
+                    yield self._curve(line, *found, quantity)
 
     def _members(self, line: Line, quantity: str, first: date, last: date) -> Iterator[Curve]:
         members = lines.members_of(line, self.series, recipes_of(self._settings))
@@ -185,28 +172,47 @@ class Sources:
 
 
 def decorrelations(rows: Sequence[Measured], quantity: str = "decorrelation") -> list[Point]:
-    """As rules judge them: an unfinished day's is that of a whole stack, or every morning would look like a change."""
-    every = (row.baseline_cc if quantity == BASELINE_DECORRELATION else row.cc for row in rows)
-    known = [(row, cc) for row, cc in zip(rows, every, strict=True) if cc is not None]
-    ccs = [cc for _, cc in known]
-    if known and known[-1][0].provisional:
-        ccs[-1] = whole_day_cc(ccs, [row.hours for row, _ in known])
-    return [Point(row.day, 1 - cc, None, row.provisional) for (row, _), cc in zip(known, ccs, strict=True)]
+    """As rules judge them."""
+    days, numbers = as_layers(list(zip(*rows, strict=True)))
+    return list(next(_points(days, numbers[None], quantity))[0])
 
 
-def _without_levelled_steps(rows: list[Measured]) -> Iterator[Measured]:
-    """An unknown offset is drawn as no step, so it fakes no change. Its error must not hide one that follows it."""
-    hidden, before = 0.0, 0.0
-    for row in rows:
-        if row.error_percent is not None:
-            variance = (row.offset_error_percent or 0) ** 2
-            if UNKNOWN_OFFSET not in split(row.flag):
-                hidden = 0
-            elif abs(variance - before) > (UNKNOWN_PERCENT / 2) ** 2:
-                hidden += variance - before
-            hidden, before = min(max(hidden, 0), variance), variance
-        if hidden and row.error_percent is not None:
-            error = daily_error(row.error_percent, math.sqrt(hidden))
-            yield row._replace(error_percent=error, offset_error_percent=math.sqrt(before - hidden))
+def _points(days: Integers, numbers: Floats, quantity: str) -> Iterator[tuple[Points, dict[date, float]]]:
+    """For each line of (line, layer, day): its points, and the offset errors that are not zero."""
+    layer = DVV if quantity == "dvv" else BASELINE_CC if quantity == BASELINE_DECORRELATION else CC
+    is_known, is_open = np.isfinite(numbers[:, layer]), numbers[:, IS_OPEN] == 1
+    counts, has_offsets = is_known.sum(axis=1).tolist(), (numbers[:, OFFSET_ERROR] > 0).any(axis=1).tolist()
+    are_first = (is_known[:, 1:] <= is_known[:, :-1]).all(axis=1).tolist()
+    for row, own in enumerate(numbers):
+        known = slice(counts[row]) if are_first[row] else is_known[row]  # a slice is much quicker
+        when, unfinished = days[known], is_open[row, known]
+        if layer != DVV:
+            ccs = own[layer, known].copy()
+            # An unfinished day's is that of a whole stack, or every morning would look like a change.
+            if len(ccs) and unfinished[-1]:
+                ccs[-1] = whole_day_cc(ccs[_USUAL].tolist(), own[HOURS, known][_USUAL].tolist())
+            yield Points(when, 1 - ccs, np.full(len(ccs), np.nan), unfinished), {}
+        elif not has_offsets[row]:
+            yield Points(when, own[DVV, known], own[ERROR, known], unfinished), {}
         else:
-            yield row
+            errors, offsets = (part[known] for part in _without_levelled_steps(own))
+            shared = map(date.fromordinal, when[offsets > 0].tolist()), offsets[offsets > 0].tolist()
+            yield Points(when, own[DVV, known], errors, unfinished), dict(zip(*shared, strict=True))
+
+
+def _without_levelled_steps(numbers: Floats) -> tuple[Floats, Floats]:
+    """The errors and their shared parts.
+
+    An unknown offset is drawn as no step, so it fakes no change. Its error must not hide one that follows it.
+    """
+    errors, offsets, is_unknown = numbers[[ERROR, OFFSET_ERROR, HAS_UNKNOWN_OFFSET]]
+    stated = np.flatnonzero(np.isfinite(errors))
+    variances, hidden = np.append(0, np.nan_to_num(offsets[stated]) ** 2).tolist(), 0.0
+    for n in np.flatnonzero(is_unknown[stated] == 1).tolist():
+        (before, variance), at = variances[n : n + 2], stated[n]
+        hidden *= n > 0 and is_unknown[stated[n - 1]] == 1
+        if abs(variance - before) > (UNKNOWN_PERCENT / 2) ** 2:
+            hidden += variance - before
+        if hidden := min(max(hidden, 0), variance):
+            errors[at], offsets[at] = daily_error(errors[at], math.sqrt(hidden)), math.sqrt(variance - hidden)
+    return errors, offsets

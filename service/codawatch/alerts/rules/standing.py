@@ -46,6 +46,11 @@ def note_standing(connection: Connection, settings: Settings, sources: Sources, 
 
 
 def rule_standing(settings: Settings, sources: Sources, rule: Rule) -> RuleStanding:
+    """The sources keep it, so that a rehearsal leaves nothing to work out under the write lock."""
+    return sources.memo(("standing", rule), lambda: _standing(settings, sources, rule))
+
+
+def _standing(settings: Settings, sources: Sources, rule: Rule) -> RuleStanding:
     standing, curves = _unjudged(settings, rule), list(_recent(rule, sources.curves(rule)))
     standing.days_lacking = min((lacking for _, lacking in curves), default=standing.days_lacking)
     if not curves and sources.series:

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 
 from codawatch.alerts.rules.curves import Curve, Points
-from codawatch.science.arrays import Floats
 from codawatch.science.pooling import majority
 
 # A network has far more series than bands, so their whole history is not read. The days of one block are judged on
@@ -31,22 +30,38 @@ def station_curves(curve: Curve, first: date, last: date) -> list[Curve]:
 
 
 def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Iterator[Curve]:
-    rows: dict[str, list[Floats]] = defaultdict(list)
-    unfinished = np.zeros((last - first).days + 1, bool)
-    for member in (member for member in members if member.points):
-        row = np.full((3, (last - first).days + 1), np.nan)
-        row[:, member.days - first.toordinal()] = member.values, member.daily_errors, member.offset_errors
-        unfinished[member.days - first.toordinal()] |= member.arrays.provisional
-        for station in member.stations:
-            rows[station].append(row)
-    for station, own in sorted(rows.items()):
-        values, errors, offsets = np.stack(own, axis=1)
+    curves = [member for member in members if member.points]
+    if not curves:
+        return
+    every, places = [curve.arrays for curve in curves], defaultdict(list)
+    grid, unfinished = (
+        np.full((3, len(curves), (last - first).days + 1), np.nan),
+        np.zeros((last - first).days + 1, bool),
+    )
+    columns = np.concatenate([one.days for one in every]) - first.toordinal()
+    cells = columns + np.repeat(np.arange(len(curves)) * grid.shape[2], [len(one) for one in every])
+    shared = np.concatenate(
+        [curve.offset_errors if curve.offsets else np.zeros(len(one)) for curve, one in zip(curves, every, strict=True)]
+    )
+    daily = np.sqrt(np.fmax(np.concatenate([one.errors for one in every]) ** 2 - shared**2, 0))
+    for layer, numbers in zip(grid, (np.concatenate([one.values for one in every]), daily, shared), strict=True):
+        layer.ravel()[cells] = numbers
+    unfinished[columns[np.concatenate([one.provisional for one in every])]] = True
+    for place, curve in enumerate(curves):
+        for station in curve.stations:
+            places[station].append(place)
+    for station, own in sorted(places.items()):
+        values, errors, offsets = grid.take(own, axis=1)
         count = np.isfinite(values).sum(axis=0)
         known = np.flatnonzero(count)
-        middle = count[known] // 2, np.arange(len(known))
-        error, offset = (np.sort(part[:, known], axis=0)[middle] for part in (errors, offsets))
+        middle = count[known] // 2, known
+        error, offset = (
+            np.sort(part, axis=0)[middle] if (part > 0).any() else np.zeros(len(known)) for part in (errors, offsets)
+        )
         total = np.hypot(error / np.sqrt(count[known]), offset)
         days = first.toordinal() + known
-        points = Points(days, majority(values[:, known]), np.where(total > 0, total, np.nan), unfinished[known])
+        points = Points(
+            days, majority(values.take(known, axis=1)), np.where(total > 0, total, np.nan), unfinished[known]
+        )
         offset_of = {date.fromordinal(days[at]): float(offset[at]) for at in np.flatnonzero(offset)}
         yield Curve(f"{station} {band}".strip(), band, points, frozenset([station]), offsets=offset_of)
