@@ -26,6 +26,16 @@ class UtcTime(sa.TypeDecorator[datetime]):
         return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
+class _Ids(sa.TypeDecorator[list[int]]):
+    """An array that is sent as text, which is much quicker than letting the driver look at each number."""
+
+    impl = sa.ARRAY(sa.Integer)
+    cache_ok = True
+
+    def bind_processor(self, dialect: sa.Dialect) -> Any:
+        return lambda ids: "{" + ",".join(map(str, ids)) + "}"
+
+
 def number(value: float | None, digits: int = 6) -> float | None:
     """A value as it is stored: rounded, and NULL instead of NaN."""
     return None if value is None or not math.isfinite(value) else round(float(value), digits) + 0.0
@@ -101,7 +111,7 @@ def among(connection: sa.Connection, column: sa.ColumnElement[int], ids: Collect
     """`IN`. PostgreSQL gets one array, since its driver parses a statement of many parameters anew each time."""
     if connection.dialect.name == "sqlite":
         return column.in_(ids)
-    return column == sa.any_(sa.literal(list(ids), sa.ARRAY(sa.Integer)))
+    return column == sa.any_(sa.literal(list(ids), _Ids))
 
 
 def on_days(query: sa.Select[*tuple[Any, ...]], day: sa.Column[Any]) -> dict[str, sa.Executable]:

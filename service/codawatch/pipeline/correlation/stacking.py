@@ -13,7 +13,7 @@ from codawatch.config.methods import Correlation
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Series
 from codawatch.pipeline.correlation.pairs import BandResult
-from codawatch.pipeline.correlation.sums import Sums, day_stacks, sliding_stacks, stamps_of
+from codawatch.pipeline.correlation.sums import Sums, day_stacks, sliding_stacks
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
@@ -86,7 +86,7 @@ def stack_day(database: Database, settings: Settings, day: date, steps: Steps, s
     recipe, span = recipes_of(settings).hourly.key, times.hours_of(day)
     while True:
         with database.read() as connection:
-            stamps, rejected = stamps_of(connection, recipe, span), []
+            stamps, rejected = progress.stamps(connection, recipe, span), []
         for band in settings.band_names:
             with database.read() as connection:
                 if settings.correlation.reject_weak:
@@ -100,7 +100,7 @@ def stack_day(database: Database, settings: Settings, day: date, steps: Steps, s
                     some = stacks[first : first + _SERIES_AT_ONCE]
                     correlations.save_day(connection, day, some, staged=steps is progress.BACKFILL)
         with database.write() as connection:
-            if stamps_of(connection, recipe, span) == stamps:
+            if progress.stamps(connection, recipe, span) == stamps:
                 if settings.correlation.reject_weak:
                     _note_rejections(connection, settings, day, rejected)
                 progress.clear_days_due(connection, recipe, steps.stack, [day])

@@ -9,7 +9,6 @@ from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
 from codawatch.store.shelf import Shelf
 
-# For each hour that has correlations, something that changes whenever they do.
 Stamps = dict[int, Hashable]
 
 
@@ -44,11 +43,6 @@ class Sums:
         return bool(np.isfinite(self._sums[:, :1]).all())  # a transform spreads one bad sample over all lags
 
 
-def stamps_of(connection: Connection, recipe: str, span: range) -> Stamps:
-    done = progress.done_times(connection, recipe, span)
-    return {hour: done.get(hour) for hour in sorted(correlations.hours_kept(connection, recipe, span))}
-
-
 def day_stacks(connection: Connection, recipe: str, band: str, stamps: Stamps, shelf: Shelf) -> list[DayStack]:
     """To the last bit the same whether carried on or not, since the hours are added in the same order."""
     sums = shelf.get(key := ("day", band))
@@ -60,7 +54,7 @@ def day_stacks(connection: Connection, recipe: str, band: str, stamps: Stamps, s
 def sliding_stacks(connection: Connection, recipe: str, band: str, span: range, shelf: Shelf) -> list[DayStack]:
     """In float64, from which an hour can be taken out again without a trace."""
     sums = shelf.get(key := ("sliding", band))
-    stamps = stamps_of(connection, recipe, range(span.start - len(span) // 2, span.stop))
+    stamps = progress.stamps(connection, recipe, range(span.start - len(span) // 2, span.stop))
     if sums is None or not sums.stamps.items() <= stamps.items() or not sums.is_finite:
         sums = Sums(np.float64)
     for hour in [hour for hour in sums.stamps if hour not in span]:
@@ -68,7 +62,7 @@ def sliding_stacks(connection: Connection, recipe: str, band: str, span: range, 
             sums.add(block, -1)
         del sums.stamps[hour]
     found = _completed(sums, connection, recipe, band, {h: s for h, s in stamps.items() if h in span}, shelf, key)
-    if stamps_of(connection, recipe, range(span.start - len(span) // 2, span.stop)) != stamps:
+    if progress.stamps(connection, recipe, range(span.start - len(span) // 2, span.stop)) != stamps:
         shelf.put(key, None)  # a backfill has replaced an hour meanwhile, so another was taken out than was put in
     return found
 

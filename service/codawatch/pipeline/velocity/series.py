@@ -31,7 +31,7 @@ from codawatch.store.waveforms import index
 _DAYS_A_BATCH = 4000
 _ROWS_A_STEP = 1500
 _SERIES_A_BATCH = 40
-_ANCHORED_A_BATCH = 160
+_ANCHORED_A_BATCH = 320
 _ROUNDS = 5
 
 
@@ -70,12 +70,12 @@ def every_series(connection: Connection, settings: Settings, with_staged: bool) 
     staged = correlations.staged_series(connection) if with_staged else set()
     imported = imported_series(connection, recipes)
     series += imported
-    _add_lines(connection, recipes, series)
-    known = {}
-    if imported:
+    known = {line.series_id: line for line in lines.own_lines(connection, recipes)}
+    if lacking := [one for one in series if one.id not in known]:  # the imported ones too
+        _add_lines(connection, recipes, lacking)
         lines.add_joined_lines(connection, recipes, imported)
-        known = {line.series_id: line for line in lines.imported_lines(connection, recipes)}
-    known |= {line.series_id: line for line in lines.own_lines(connection, recipes)}
+        every = lines.imported_lines(connection, recipes) + lines.own_lines(connection, recipes)
+        known = {line.series_id: line for line in every}
     joined = {one.series for one in imported}
     return [
         Due(one, known[one.id], coda_start_s(settings, one.series, stations), one.id in staged, one.series in joined)
@@ -104,7 +104,7 @@ class _Survey:
             every = every_series(connection, settings, with_staged)
             if imported := next((due.stored for due in every if due.stored.imported), None):
                 self._days = max(self._days, len(correlations.day_entries(connection, imported.id)))
-        self._due = sorted(filter(wanted, filter(self._is_due, every)), key=lambda due: due.stored.series.band)
+        self._due = sorted(filter(wanted, filter(self._is_due, every)), key=lambda due: due.stored.series.band.hz)
 
     def _is_due(self, due: Due) -> bool:
         line = due.line

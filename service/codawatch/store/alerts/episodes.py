@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -91,11 +92,18 @@ def find_episodes(
     offset: int = 0,
 ) -> list[Episode]:
     """The newest first."""
+    return [Episode(**row._asdict()) for row in connection.execute(_found(rule, states, kind, limit, offset))]
+
+
+@lru_cache(maxsize=64)
+def _found(
+    rule: str | None, states: tuple[str, ...] | None, kind: str | None, limit: int | None, offset: int
+) -> sa.Executable:
+    """Every hour asks some dozen times, and building the statement costs more than running it."""
     query = sa.select(episodes).order_by(episodes.c.start.desc(), episodes.c.id.desc()).limit(limit).offset(offset)
     for column, wanted in ((episodes.c.rule, rule), (episodes.c.kind, kind)):
         query = query if wanted is None else query.where(column == wanted)
-    query = query if states is None else query.where(episodes.c.state.in_(states))
-    return [Episode(**row._asdict()) for row in connection.execute(query)]
+    return query if states is None else query.where(episodes.c.state.in_(states))
 
 
 def overlapping_episodes(connection: sa.Connection, episode: Episode) -> list[Episode]:

@@ -1,6 +1,6 @@
 """Which hours and days are due, which are done, and why any was skipped."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -9,7 +9,16 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store.columns import upsert
-from codawatch.store.correlation.tables import due_days, due_hours, due_searches, hours
+from codawatch.store.correlation.tables import due_days, due_hours, due_searches, hourly_correlations, hours
+
+_KEPT, _SPAN = hourly_correlations.c, (sa.bindparam("first"), sa.bindparam("last"))
+_STAMPS = (
+    sa.select(_KEPT.hour, hours.c.done_at, hours.c.fingerprint)
+    .outerjoin(hours, (hours.c.recipe == _KEPT.recipe) & (hours.c.hour == _KEPT.hour) & hours.c.hour.between(*_SPAN))
+    .where(_KEPT.recipe == sa.bindparam("recipe"), _KEPT.hour.between(*_SPAN))
+    .distinct()
+    .order_by(_KEPT.hour)
+)
 
 
 @dataclass(frozen=True)
@@ -95,10 +104,10 @@ def fingerprints(connection: sa.Connection, recipe: str, span: range) -> dict[in
     return {hour: (fingerprint, count) for hour, fingerprint, count in connection.execute(query)}
 
 
-def done_times(connection: sa.Connection, recipe: str, span: range) -> dict[int, tuple[datetime, str]]:
-    """When each hour was last done, and with which fingerprint."""
-    query = sa.select(hours.c.hour, hours.c.done_at, hours.c.fingerprint).where(*_within(recipe, span))
-    return {hour: (done_at, fingerprint) for hour, done_at, fingerprint in connection.execute(query)}
+def stamps(connection: sa.Connection, recipe: str, span: range) -> dict[int, Hashable]:
+    """For each hour that has correlations, in order, something that changes whenever they do."""
+    rows = connection.execute(_STAMPS, {"recipe": recipe, "first": span.start, "last": span.stop - 1}).all()
+    return {hour: (done_at, fingerprint) for hour, done_at, fingerprint in rows}
 
 
 def reports(connection: sa.Connection, recipe: str, span: range) -> list[HourReport]:

@@ -1,6 +1,7 @@
 """The series that have correlations."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import sqlalchemy as sa
 
@@ -11,6 +12,8 @@ from codawatch.store.correlation.tables import series
 from codawatch.store.recipes import save_recipe
 
 _IDS = sa.select(series.c.name, series.c.id).where(series.c.recipe == sa.bindparam("recipe"))
+# As `Series` compares, but several times as quick.
+_IN_ORDER = attrgetter(*(f"series.{name}" for name in ("station_a", "station_b", "components", "band.hz")))
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,13 @@ def current_series(connection: sa.Connection, recipes: Recipes) -> list[StoredSe
     """The series of our own correlations that these recipes describe."""
     keys = {components: recipe.key for components, recipe in recipes.correlation.items()}
     found = []
-    for row in connection.execute(sa.select(series).where(series.c.recipe.in_(set(keys.values())))).all():
-        one = series_named(row.name)
-        if recipes.wants(one) and keys[one.components] == row.recipe:
-            found.append(StoredSeries(row.id, one, row.sampling_rate, row.revision))
-    return sorted(found, key=lambda stored: stored.series)
+    query = sa.select(series.c.id, series.c.name, series.c.recipe, series.c.sampling_rate, series.c.revision)
+    for key, name, recipe, rate, revision in connection.execute(
+        query.where(series.c.recipe.in_(set(keys.values())))
+    ).all():
+        if (kind := recipes.kind_of(name)) and keys[kind[1]] == recipe:
+            found.append(StoredSeries(key, series_named(name), rate, revision))
+    return sorted(found, key=_IN_ORDER)
 
 
 def imported_series(connection: sa.Connection, recipes: Recipes) -> list[StoredSeries]:

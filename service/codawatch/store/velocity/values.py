@@ -71,6 +71,7 @@ _MEASURED = [
     sa.select(*(dvv.c[prefix + name if name in _KEPT_AS_FIRST else name] for name in Measured._fields))
     .where(*_WITHIN)
     .order_by(dvv.c.day)
+    .execution_options(binary=True)
     for prefix in ("", "first_")
 ]
 _FIRST = [name for name in Value._fields if name.startswith("first_")]
