@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say
+from codawatch.cli.common import DEFAULT_CONFIG, Config, FirstDay, LastDay, day_range, opened, say, unswept
 from codawatch.cli.logs import set_up_logging
 from codawatch.cli.progress import track
 from codawatch.errors import CodawatchError, NoDataError, SettingsError
@@ -27,11 +27,11 @@ def backfill(
     if refetch and not fdsn:
         raise SettingsError("--refetch needs --fdsn")
     set_up_logging(logging.WARNING, timed=False)
-    with opened(config) as (settings, database):
+    with unswept():
         from codawatch.config.recipes import recipes_of
         from codawatch.pipeline import backfill as job
         from codawatch.store.velocity.lines import series_lines
-
+    with opened(config) as (settings, database):
         try:
             run = partial(job.backfill_fdsn, refetch=refetch) if fdsn else job.backfill
             summary = run(database, settings, first, last, workers, track, scheduler)

@@ -1,5 +1,6 @@
 """Options and helpers that the commands share."""
 
+import gc
 import getpass
 import signal
 import sys
@@ -69,6 +70,17 @@ def opened(config: Path) -> Iterator[tuple["Settings", "Database"]]:
 
     with Database.open(settings.database_url) as database:
         yield settings, database
+
+
+@contextmanager
+def unswept() -> Iterator[None]:
+    """For a long list of imports. What they make lasts as long as the process, so the collector need never look."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def stop_on_signal() -> threading.Event:
