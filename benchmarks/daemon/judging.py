@@ -1,4 +1,4 @@
-"""What the default rules cost each hour on a large simulated network, before the write lock and under it."""
+"""What rules cost each hour on a large simulated network, before the write lock and under it."""
 
 import tempfile
 import time
@@ -27,12 +27,13 @@ STATIONS = [f"XX.S{number}.00" for number in range(20)]
 # The last day of a block has the longest past to read.
 LAST = next(blocks(date(2020, 6, 1), date(2020, 6, 1)))[2]
 DAYS = [LAST - timedelta(back) for back in range(364, -1, -1)]
-_SETTINGS = '[volcano]\nname = "Benchmark"\n[stations]\n[correlation]\nsingle_station = ["ZE", "ZN", "EN"]\n'
+_SETTINGS = '[volcano]\nname = "Benchmark"\n[stations]\n'
+_ON_EACH = {"dvv_change": -0.3, "dvv_ramp": -5}
 
 
 def fill(connection, settings):
     ends = [(a, b, "ZZ") for a, b in combinations(STATIONS, 2)]
-    ends += [(one, one, components) for one in STATIONS for components in ("ZE", "ZN", "EN")]
+    ends += [(one, one, components) for one in STATIONS for components in settings.correlation.single_station]
     rates = {Series(*end, entry.band): 20.0 for end in ends for entry in settings.bands}
     found = [
         (lines.find_or_add(connection, velocity_recipe(settings, one.band), str(one), str(one.band), key), 0.05)
@@ -77,7 +78,13 @@ def main():
             members = replace(members, past_of=lambda _: "dropped")
             an_hour(database, settings, members)
             rows.append(["A drop", *an_hour(database, settings, members)])
-    table("1,250 series, a year stored", ["Hour", "Alerts", "Before the lock, CPU s", "Under it"], rows)
+            for metric, below in _ON_EACH.items():
+                rule = f'[[alerts]]\nname = "{metric}"\nmetric = "{metric}"\nbelow = {below}\nseries = "each"\n'
+                config.write_text(_SETTINGS + rule)
+                rows.append(
+                    [f"A drop, and only {metric} on each series", *an_hour(database, load_settings(config), members)]
+                )
+    table("1,350 series, a year stored", ["Hour", "Alerts", "Before the lock, CPU s", "Under it"], rows)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from codawatch.store.velocity.lines import Line
 
 # The layers of a table. Where a line has no row for a day, all are NaN.
 DVV, ERROR, CC, BASELINE_CC, OFFSET_ERROR, IS_OPEN, HOURS, HAS_UNKNOWN_OFFSET = _LAYERS = range(8)
-_LINES_AT_ONCE = 128
+_LINES_AT_ONCE = 320
 _MOST_DAYS = 400
 
 

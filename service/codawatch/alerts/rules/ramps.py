@@ -12,7 +12,7 @@ from codawatch.alerts.rules.curves import Curve, Memo, Points
 from codawatch.alerts.rules.stations import BLOCK_DAYS, blocks, station_curves
 from codawatch.alerts.rules.unrest import Fitted, Track
 from codawatch.alerts.rules.verdict import Judged, Ramp, Standard, Verdict
-from codawatch.config.alerting import Rule
+from codawatch.config.alerting import EVERY_SERIES, Rule
 from codawatch.science.ramps import clip_spikes
 
 ALL_BANDS = "all bands"
@@ -25,7 +25,8 @@ Counts = Callable[[Curve, date, float], bool]
 
 def judge_ramps(rule: Rule, curves: Iterable[Curve], first: date, last: date, counts: Counts) -> Iterator[Judged]:
     for bands in _by_place(curves):
-        whole = _judge_bands(rule, bands, first, last, counts, bands[0].memo)
+        memo = Memo() if rule.series == EVERY_SERIES else bands[0].memo  # the ramps of all would not fit in memory
+        whole = _judge_bands(rule, bands, first, last, counts, memo)
         local, days = [], [day for one in whole for day in one.verdicts]
         if days and rule.local_stations and any(curve.members for curve in bands):
             local = list(_judge_stations(rule, bands, min(days), max(days), counts))
