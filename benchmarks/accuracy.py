@@ -4,11 +4,11 @@ name some of the `PARTS` below to print only those.
 
 import sys
 
-from benchmarks.velocity import changes, days, decade, kilauea, klyuchevskoy, piton, robustness, settling
+from benchmarks.velocity import changes, days, decade, kilauea, klyuchevskoy, open_day, piton, robustness, settling
 
 PARTS = {
     part.__name__.rpartition(".")[2]: part
-    for part in (kilauea, piton, days, changes, klyuchevskoy, robustness, settling, decade)
+    for part in (kilauea, piton, days, changes, klyuchevskoy, robustness, settling, open_day, decade)
 }
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Arguments are the years stored, by default 1. The first hour after a start reads
 baseline. The figures of the others are the median of three. PostgreSQL's own time is counted apart.
 """
 
+import gc
 import sys
 import tempfile
 import time
@@ -118,4 +119,5 @@ def main(years=(1,)):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(50_000, 10, 10)  # as the command line does for the daemon
     main([float(one) for one in sys.argv[1:]] or (1,))

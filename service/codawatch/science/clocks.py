@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from codawatch.science.arrays import Floats, band_shape, ramp
+from codawatch.science.arrays import Floats, band_edges_hz, band_shape, ramp
 from codawatch.science.noise import fourier
 
 MAX_SHIFT_S = 10.0
@@ -119,9 +119,10 @@ def _match(band: Comparison, stretches: Floats, rate: int) -> Floats:
     spectra = np.fft.rfft(rows, round(seconds * band.sampling_rate))
     spectra *= _gain(spectra.shape[1], seconds, band.band_hz)
     spectra /= np.sqrt(2) * np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-30
-    circular = np.fft.irfft(spectra[0] * spectra[1:].conj(), seconds * rate, norm="forward")
+    in_band = spectra[:, : int(band_edges_hz(band.band_hz)[1] * seconds) + 1]
+    circular = fourier.upsampled(in_band[0] * in_band[1:].conj(), seconds * rate)
     most = int(MAX_SHIFT_S * rate)
-    cc: Floats = circular[:, np.arange(-most, most + 1)]
+    cc: Floats = np.hstack([circular[:, -most:], circular[:, : most + 1]], dtype=float)
     return cc
 
 

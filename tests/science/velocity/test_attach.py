@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from codawatch.science.velocity.attach import Neighbours, attach
+from codawatch.science.velocity.baseline import Baseline
 from codawatch.science.velocity.coda import Coda
 from codawatch.science.velocity.doublets import DoubletMeter, weight
 from codawatch.science.velocity.method import Method
@@ -33,3 +36,12 @@ def test_many_at_once_read_as_each_does_beside_its_days(shape, method, sides):
         assert found.dvv_percent[n] == pytest.approx(100 * np.expm1(level / 100), abs=row.error_percent / 64)  # rounded
         assert found.error_percent[n] == pytest.approx(row.error_percent * np.sqrt(1 + 1 / len(days)), rel=0.05)
         assert found.cc[n] == pytest.approx(row.neighbour_cc, abs=1e-3)
+
+
+def test_the_baseline_is_compared_even_where_no_day_is_known():
+    source, coda = codas.Coda(codas.HIGH), Coda(len(codas.LAG), **codas.HIGH)
+    meter, baseline = DoubletMeter(coda, Method(), 0.3), Baseline.of(source.days([0] * 5, 0.9), np.zeros(5), coda)
+    stacks, alone = source.days([-1.0, 0.4], 0.8), Neighbours.of(None, np.zeros(0), coda)
+    found = attach(coda.band_passed(stacks), [replace(alone, baseline=baseline.window), alone], [0, 0], meter)
+    assert found.baseline_cc[0] == pytest.approx(baseline.cc(meter.windows(stacks))[0], abs=0.005)
+    assert np.isnan([*found.dvv_percent, found.baseline_cc[1]]).all()

@@ -149,5 +149,4 @@ class Attaching:
         known = sorted((day, dvv) for day, dvv in curve.items() if dvv is not None)
         if not (baseline := baseline_of(self._measuring, known)[0]):
             return self.near
-        window = baseline.meter.stretched(np.zeros(1)).astype(np.float32).ravel()
-        return replace(self.near, neighbours=replace(self.near.neighbours, baseline=window))
+        return replace(self.near, neighbours=replace(self.near.neighbours, baseline=baseline.window))

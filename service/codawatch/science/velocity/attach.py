@@ -32,7 +32,7 @@ _SAMPLES_A_PERIOD, _UPSAMPLING = 4, 8
 _TAPER_SAMPLES = 16
 # After a stack's days come its baseline, and the stack itself, which shows the hair by which the search is off.
 _BASELINE, _ITSELF = len(NEIGHBOURS), len(NEIGHBOURS) + 1
-_SEARCHED_AT_ONCE = 4  # more would leave the processor's cache
+_SEARCHED_AT_ONCE = 16  # more would leave the processor's cache
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,11 @@ class Baseline:
         norm = np.linalg.norm(shares @ windows.reshape(len(windows), -1))
         return cls(Stretcher(coda.continuous((shares @ aligned)[None]), coda), float(norm))
 
+    @property
+    def window(self) -> Floats:
+        """Its coda at unit norm, with the sides end to end."""
+        return self.meter.stretched(np.zeros(1)).astype(np.float32).ravel()
+
     def cc(self, windows: Floats, members: Integers | None = None) -> Floats:
         """Each window's CC with the stack, at the best stretch.
 
