@@ -3,8 +3,8 @@
 An hour is not waited out. Ingest and polling are timed for a minute in real time. The jobs of the hour that closes a
 day are timed whole, until its maps and its search for earthquakes are done, with 20 clients asking for the status in
 the first half minute. So are those of the next day's seventh hour, without the clients. The average is the first, plus
-the jobs of a day spread over it. A year is stored, copied as in `years`. Arguments give other numbers of stations and
-of days.
+the jobs of a day spread over it. Arguments give other numbers of stations and of days stored, which are copied as in
+`years`. `50 365` takes about 20 minutes, most of it to close the day.
 """
 
 import http.client
@@ -27,7 +27,7 @@ from codawatch.store.correlation import correlations, progress
 from codawatch.store.database import Database
 
 from benchmarks.daemon import past
-from benchmarks.daemon.years import YEARS, store
+from benchmarks.daemon.years import store
 from benchmarks.measure import table
 from tests.support.postgres import Postgres
 from tests.support.processes import Process, free_port, get_json
@@ -64,7 +64,7 @@ def ask_until(done, port, waits):
         time.sleep(0.05)
 
 
-def main(stations=50, days=YEARS[1]):
+def main(stations=50, days=4):
     feed, port, waits, done = Feed(), free_port(), [], threading.Event()
 
     def send(first_s, last_s):

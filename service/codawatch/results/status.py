@@ -232,8 +232,8 @@ def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]
             found.append(BandStatus.model_validate(value._asdict() | more | _thresholds(settings, rules, band)))
     if adrift := [one for one in found if one.band in serving.first_days and one.offset_error_percent]:
         sources = Sources(connection, settings)
-        for one in (one for one in adrift if network[one.band] in sources.combined):
-            _put_on_the_judged_zero(one, sources.shift(network[one.band]))
+        for row in (one for one in adrift if network[one.band] in sources.combined):
+            _put_on_the_judged_zero(row, sources.shift(network[row.band]))
     return found
 
 
