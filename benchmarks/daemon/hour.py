@@ -1,6 +1,6 @@
 """Publishing an hour against correlating it: 20 simulated three-component stations, `init`'s settings, PostgreSQL.
 
-Arguments are the years stored, by default 1. The first hour after a start reads each series' neighbours and
+Arguments are the years stored, by default 1 and 10. The first hour after a start reads each series' neighbours and
 baseline. The figures of the others are the median of three. PostgreSQL's own time is counted apart.
 """
 
@@ -103,7 +103,7 @@ def hours(years, postgres, folder):
     buffer.close()
 
 
-def main(years=(1,)):
+def main(years):
     names = ["Correlating", "With RSAM", "Publishing", *dict.fromkeys(STEPS.values()), "PostgreSQL"]
     columns = []
     for count in years:
@@ -120,4 +120,4 @@ def main(years=(1,)):
 
 if __name__ == "__main__":
     gc.set_threshold(50_000, 10, 10)  # as the command line does for the daemon
-    main([float(one) for one in sys.argv[1:]] or (1,))
+    main([float(one) for one in sys.argv[1:]] or (1, 10))
