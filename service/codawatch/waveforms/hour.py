@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,9 +50,7 @@ class ChannelHour:
 
 def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHour:
     """The hour on one time grid, whatever the order of the pieces and their records."""
-    found = Found(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS)
-    for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
-        found.read(piece)
+    found = Found.within(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS, pieces)
     runs, bad_records = found.decode()
     if not runs:
         reasons = [*found.problems, *([f"damaged records: {bad_records}"] if bad_records else [])]
@@ -72,9 +70,7 @@ def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHo
 
 def read_runs(channel: Channel, start_ns: int, end_ns: int, pieces: Sequence[Piece]) -> tuple[list[Run], list[str]]:
     """The records that reach into a window, decoded and in time order, and what could not be read."""
-    found = Found(channel, start_ns, end_ns)
-    for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
-        found.read(piece)
+    found = Found.within(channel, start_ns, end_ns, pieces)
     runs, bad_records = found.decode()
     return runs, [*found.problems, *(["some records are damaged"] if bad_records else [])]
 
@@ -110,6 +106,13 @@ class Found:
     sac_runs: list[Run] = field(default_factory=list)
     implausible: int = 0
     problems: list[str] = field(default_factory=list)
+
+    @classmethod
+    def within(cls, channel: Channel, start_ns: int, end_ns: int, pieces: Sequence[Piece]) -> Self:
+        found = cls(channel, start_ns, end_ns)
+        for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
+            found.read(piece)
+        return found
 
     def read(self, piece: Piece) -> None:
         try:

@@ -27,9 +27,7 @@ class HourRecords:
     """One channel-hour, read once and left packed."""
 
     def __init__(self, channel: Channel, hour: int, pieces: Sequence[Piece]) -> None:
-        found = Found(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS)
-        for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
-            found.read(piece)
+        found = Found.within(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS, pieces)
         self._packed, self._sac_runs = b"".join(found.packed), found.sac_runs
         self._rows = np.concatenate(found.rows) if found.rows else np.empty(0, ROW)
 

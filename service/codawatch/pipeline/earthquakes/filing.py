@@ -75,7 +75,7 @@ def _parts(
     for hour, row in queued.items():
         start_ns = hour * times.HOUR_NS
         yield start_ns + history_ns, start_ns + times.HOUR_NS - future_ns, np.frombuffer(row.records, detector.record)
-    for hour in {hour + step for hour in queued for step in (0, 1)}:
+    for hour in sorted({hour + step for hour in queued for step in (0, 1)}):
         before, after = edges.get(hour - 1), edges.get(hour)
         if all(side is None or side.samples is not None for side in (before, after)):
             seam_ns = hour * times.HOUR_NS

@@ -6,6 +6,7 @@ from both sides, so no job reads a neighbour's files and no event is counted twi
 
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from sqlalchemy import Connection
@@ -82,6 +83,7 @@ def save_triggers(connection: Connection, settings: Settings, hour: int, found: 
         enqueue(connection, hour, {streams[str(one.channel)]: one.found for one in found})
 
 
+@lru_cache(maxsize=2)  # for the seams at both ends
 def unpack_edges(packed: bytes) -> Floats:
     """The head and the tail of an hour, one a row, with NaN in gaps."""
     planes = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(4, -1)

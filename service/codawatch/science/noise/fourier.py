@@ -42,6 +42,18 @@ def low_bins(samples: Floats, count: int) -> Complexes:
     return forward(samples)[:count] if length % LANES else _by_lanes(samples, count, 1)
 
 
+def low_bins_by_row(rows: Floats, count: int) -> Complexes:
+    """`low_bins` of each row. They run side by side, so none needs to be put together from parts."""
+    if (factor := decimation.factor_for(length := rows.shape[1], count)) == 1:
+        return forward(rows)[:, :count]
+    bins = forward(np.array([decimation.decimated(row, factor) for row in rows]))[:, :count]
+    bins *= _joining(length, count, factor)[1] * np.float32(LANES)
+    for row, its in zip(rows, bins, strict=True):
+        if not decimation.resolves(row, its):
+            its[:] = low_bins(row, count)
+    return bins
+
+
 def upsampled(bins: Complexes, length: int) -> Floats:
     """The rows whose `forward` transforms begin with `bins`. Every fourth sample is a transform of its own."""
     (rows, count), quarter = bins.shape, length // LANES

@@ -25,6 +25,7 @@ _SAMPLES_A_PERIOD = 25
 _SIZE_STEP = 256
 # Above a band, single precision cannot tell a smaller gain from none.
 _LEAST_GAIN = 1e-7
+_LONGEST_REACH = 4096
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def band_passed(samples: Floats, sampling_rate: float, band_hz: tuple[float, flo
 
     The ends are continued instead of tapered, so that an earthquake in the first seconds keeps its size.
     """
-    return _filtered([_level(samples)], sampling_rate, band_hz, 1)[0].astype(np.float64)
+    return np.concatenate(_filtered([_level(samples)], sampling_rate, band_hz, 1)[0], dtype=np.float64)
 
 
 def detrended(samples: Floats) -> Floats:
@@ -91,39 +92,58 @@ def _in_band(intervals: list[list[Floats]], rate: float, band_hz: tuple[float, f
     kept = [stretches if sum(map(len, stretches)) >= needed_s * rate else [] for stretches in kept]
     thinning = next((one for one in (8, 4, 2) if rate / one >= _SAMPLES_A_PERIOD * band_hz[1]), 1)
     filtered = iter(_filtered([stretch for stretches in kept for stretch in stretches], rate, band_hz, thinning))
-    return [_mean([next(filtered) for _ in one], sum(map(len, one)) / rate) if one else None for one in kept]
+    parts = [[part for _ in one for part in next(filtered)] for one in kept]
+    return [_mean(its, sum(map(len, one)) / rate) if one else None for one, its in zip(kept, parts, strict=True)]
 
 
 def _mean(filtered: list[Floats], seconds: float) -> Amplitude:
-    sizes = np.abs(filtered[0] if len(filtered) == 1 else np.concatenate(filtered))
+    sizes = np.concatenate(filtered)
+    np.abs(sizes, out=sizes)
     rsam = float(np.einsum("i->", sizes)) / len(sizes)
     sizes /= np.float32(rsam or 1)  # squares must fit float32
     return Amplitude(rsam, rsam * float(sizes @ sizes / len(sizes)) ** 0.5, seconds)
 
 
-def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], thinning: int) -> list[Floats]:
-    """Every `thinning`th sample of each. Those of about one length are transformed together."""
-    margins = [min(round(_MARGIN_PERIODS * rate / band_hz[0]), len(level) - 1) for level in levels]
-    fitted, by_size, found = max(round(_PIVOT_PERIODS * rate / band_hz[0]), 2), defaultdict(list), list(levels)
-    for number, (level, margin) in enumerate(zip(levels, margins, strict=True)):
-        by_size[_SIZE_STEP * fourier.fast_length(-(-(len(level) + 2 * margin) // _SIZE_STEP))].append(number)
-    for size, numbers in by_size.items():
-        rows = np.zeros((len(numbers) + -len(numbers) % fourier.LANES, size), np.float32)
-        for row, number in zip(rows, numbers, strict=False):
-            level, margin = levels[number], margins[number]
+def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], thinning: int) -> list[list[Floats]]:
+    """Every `thinning`th sample of each, in parts. Parts of about one length are transformed together."""
+    by_size, found = defaultdict(list), list[list[Floats]]()
+    for level in levels:
+        found.append(its := list[Floats]())
+        for before, body, after in _parts(level, rate, band_hz):
+            size = _SIZE_STEP * fourier.fast_length(-(-(len(before) + len(body) + len(after)) // _SIZE_STEP))
+            by_size[size].append((before, body, after, its, len(its)))
+            its.append(body)
+    for size, parts in by_size.items():
+        rows, gain = np.zeros((len(parts), size), np.float32), _gain(size, rate, band_hz, thinning)
+        for row, (before, body, after, *_) in zip(rows, parts, strict=True):
             # The transform is circular, so what comes before the stretch stands at the row's end.
-            row[: len(level)] = level
-            row[len(level) : len(level) + margin] = _continued(level[::-1], margin, fitted)
-            row[size - margin :] = _continued(level, margin, fitted)[::-1]
-        gain = _gain(size, rate, band_hz, thinning)
-        if thinning < fourier.LANES:
-            bins = fourier.forward(rows)[:, : len(gain)]
-        else:
-            bins = np.array([fourier.low_bins(row, len(gain)) for row in rows[: len(numbers)]])
+            row[: len(body)], row[len(body) :][: len(after)], row[size - len(before) :] = body, after, before
+        bins = fourier.low_bins_by_row(rows, len(gain))
         bins *= gain
-        for row, number in zip(fourier.inverse(bins, size // thinning), numbers, strict=False):
-            found[number] = row[: -(-len(levels[number]) // thinning)]
+        for row, (_, body, _, its, number) in zip(fourier.inverse(bins, size // thinning), parts, strict=True):
+            its[number] = row[: -(-len(body) // thinning)]
     return found
+
+
+def _parts(level: Floats, rate: float, band_hz: tuple[float, float]) -> list[tuple[Floats, Floats, Floats]]:
+    """Each with what comes before and after it.
+
+    Under a filter that rings briefly a stretch is halved, since an hour's six would leave two rows of eight idle.
+    """
+    margin = min(round(_MARGIN_PERIODS * rate / band_hz[0]), len(level) - 1)
+    fitted, reach = max(round(_PIVOT_PERIODS * rate / band_hz[0]), 2), _reach(rate, band_hz)
+    before, after = _continued(level, margin, fitted)[::-1], _continued(level[::-1], margin, fitted)
+    if reach is None or (half := len(level) // 16 * 8) < 16 * reach:
+        return [(before, level, after)]
+    return [(before, level[:half], level[half : half + reach]), (level[half - reach : half], level[half:], after)]
+
+
+@lru_cache(maxsize=32)
+def _reach(rate: float, band_hz: tuple[float, float]) -> int | None:
+    """For how many samples the filter rings. None if it is more than `_LONGEST_REACH`."""
+    ringing = np.abs(np.fft.irfft(_power_gain(4 * _LONGEST_REACH, rate, band_hz))[: 2 * _LONGEST_REACH])
+    reach = int(np.flatnonzero(ringing >= _LEAST_GAIN / 10 * ringing[0])[-1]) + 1
+    return reach if reach <= _LONGEST_REACH else None
 
 
 def _continued(samples: Floats, count: int, fitted: int) -> Floats:
@@ -150,13 +170,19 @@ def _fade(count: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def _gain(size: int, sampling_rate: float, band_hz: tuple[float, float], thinning: int) -> Complexes:
-    """|H|² of the digital filter, whose frequencies the bilinear transform has warped, times the inverse's length."""
-    warped = np.tan(np.pi * np.clip(np.arange(size // thinning // 2 + 1) / size, 1e-12, 0.5 - 1e-12))
+    """For the bins that a thinned trace needs, times the inverse's length."""
+    # Gains that single precision holds only as subnormal numbers would slow every sum that they enter.
+    gain = np.maximum(_power_gain(size, sampling_rate, band_hz)[: size // thinning // 2 + 1], 1e-15)
+    if thinning > 1:
+        gain = gain[: np.flatnonzero(gain > _LEAST_GAIN).max(initial=0) + 1]
+    return np.asarray(gain * (size // thinning), np.complex64)
+
+
+def _power_gain(size: int, sampling_rate: float, band_hz: tuple[float, float]) -> Floats:
+    """|H|² of the digital filter, whose frequencies the bilinear transform has warped."""
+    warped = np.tan(np.pi * np.clip(np.arange(size // 2 + 1) / size, 1e-12, 0.5 - 1e-12))
     low, high = np.tan(np.pi * np.array(band_hz) / sampling_rate)
     reaches_nyquist = band_hz[1] >= sampling_rate / 2
     distance = low / warped if reaches_nyquist else (warped**2 - low * high) / (warped * (high - low))
-    # Gains that single precision holds only as subnormal numbers would slow every sum that they enter.
-    gain = np.maximum(1 / (1 + distance ** (2 * CORNERS)), 1e-15)
-    if thinning >= fourier.LANES:
-        gain = gain[: np.flatnonzero(gain > _LEAST_GAIN).max(initial=0) + 1]
-    return np.asarray(gain * (size // thinning), np.complex64)
+    gain: Floats = 1 / (1 + distance ** (2 * CORNERS))
+    return gain

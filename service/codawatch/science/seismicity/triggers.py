@@ -134,7 +134,7 @@ def onsets(ratio: Floats, on: float, off: float) -> Integers:
     [2, 9]
     """
     state = (ratio >= on).view(np.int8) + 2 * (ratio < off).view(np.int8) + 3 * np.isnan(ratio).view(np.int8)
-    changes = np.flatnonzero(np.diff(state, prepend=np.int8(0)))
+    changes = np.flatnonzero(np.concatenate([state[:1] > 0, state[1:] != state[:-1]]))
     decisive = changes[state[changes] > 0]
     found: Integers = decisive[1:][(state[decisive[1:]] == 1) & (state[decisive[:-1]] == 2)]
     return found
@@ -167,14 +167,30 @@ def _whitened_ratio(trace: Floats, usable: Flags, data: Recording, detector: Det
     floor = (1 + _NOISE_SIGMAS / math.sqrt(9 * max(bandwidth_hz * short / rate, 1))) ** 3 / 3
     start_s, least = data.start_ns // 1_000_000_000, _rounding_noise(data, detector.layout.band_hz, len(hz))
     blocks = whitening.whitened_blocks(trace, usable, start_s, rate, shape, long, least)
-    sums = np.cumsum(np.square(blocks), axis=1, dtype=np.float64)
-    recent, before = np.empty((2, len(sums), sums.shape[1] - long), np.float32)
-    for count, out in ((short, recent), (long, before)):
-        np.subtract(sums[:, long:], sums[:, long - count : -count], out=out)
-    recent /= np.maximum(before, np.float32(floor * long), out=before)
+    recent, before = (sums[:, long:] for sums in _trailing_sums(np.square(blocks), (short, long)))
+    before = np.maximum(before, np.float32(floor * long))
+    before *= np.float32(short / long)
     first = start_s % whitening.BLOCK_S * rate
-    ratio: Floats = recent.ravel()[first : first + len(trace)] * np.float32(long / short)
+    ratio: Floats = np.divide(recent, before, out=before).ravel()[first : first + len(trace)]
     return ratio
+
+
+def _trailing_sums(values: Floats, counts: tuple[int, ...]) -> list[Floats]:
+    """For each count, the sum of that many values up to each one. The first count − 1 of a row mean nothing.
+
+    They are put together from sums of 1, 2, 4… values, which is faster than a running total and loses no precision.
+
+    >>> [sums[4:].tolist() for sums in _trailing_sums(np.arange(7.0), (2, 5))]
+    [[7.0, 9.0, 11.0], [10.0, 15.0, 20.0]]
+    """
+    level, found = values.ravel(), [np.zeros(values.size, values.dtype) for _ in counts]
+    for width in (1 << bit for bit in range(max(counts).bit_length())):
+        if width > 1:
+            level = level[width // 2 :] + level[: -(width // 2)]
+        for sums, count in zip(found, counts, strict=True):
+            if count & width:
+                sums[count % width + width - 1 :] += level[: len(level) - count % width]
+    return [sums.reshape(values.shape) for sums in found]
 
 
 def _rounding_noise(data: Recording, band_hz: tuple[float, float], count: int) -> Floats:
