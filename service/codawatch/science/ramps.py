@@ -107,7 +107,7 @@ def fit_ramps(trace: Trace) -> Ramps:
     >>> round(float(fit_ramps(clip_spikes(np.arange(47), fall, 0 * fall, 0 * fall)).change[1, -1]), 3)
     -0.21
     """
-    usual_error = _recent_median(trace.errors, 240)
+    usual_error = _recent_median(trace.errors, 240) if trace.errors.any() else trace.errors
     extra = np.sqrt(np.maximum(trace.errors**2 - (1.5 * usual_error) ** 2, 0))
     steps = np.diff(trace.days, prepend=trace.days[0]) - 1
     missing = np.cumsum(np.where(steps >= GAP_DAYS, steps, 0))
@@ -164,6 +164,8 @@ def _after(filler: Floats | float, count: int, values: Floats) -> Floats:
 
 def _slid(values: Floats, weights: Floats) -> Floats:
     """The weighted sum of each stretch that is as long as `weights`."""
+    if not values.any():  # as the errors of most curves are: none is stated, or none is unusual
+        return np.zeros((*values.shape[:-1], values.shape[-1] - len(weights) + 1))
     sums = [np.correlate(row, weights) for row in values.reshape(-1, values.shape[-1])]
     return np.array(sums).reshape(*values.shape[:-1], -1)
 

@@ -1,5 +1,6 @@
 """Measure the series of which only the open day has changed. That is nearly every hour's work, and needs no history."""
 
+from collections.abc import Iterator
 from datetime import date
 from itertools import count
 
@@ -14,6 +15,8 @@ from codawatch.results.correlation.clock_errors import corrected
 from codawatch.store.correlation import clocks, correlations
 from codawatch.store.shelf import Shelf
 from codawatch.store.velocity.lines import Line
+
+_ANCHORS_AT_ONCE = 32  # they are large, and so are read just before they are used
 
 
 class Anchors:
@@ -56,23 +59,28 @@ def measure_anchored(connection: Connection, batch: Batch, kept: Anchors) -> dic
         return {}
     today = correlations.day_stacks(connection, day, [due.stored.id for due in batch.members])
     members = [due for due in batch.members if today.get(due.stored.id, (None,))[0] == due.stored.revision]
-    anchors = {due.line.id: anchor for due in members if (anchor := kept.read(due.line, day))}
-    members, least = [due for due in members if due.line.id in anchors], settings.correlation.min_hours
+    members.sort(key=lambda due: (due.coda_start_s, due.stored.series.components))  # so that those of a coda meet
     states = clocks.read_clocks(connection, recipes_of(settings).hourly.key, day, day)
     faults = {(one.station, day): one for one in states if one.is_faulty and settings.dvv.correct_clocks}
-    stacks, first_day = [], times.day_of(hour - 23)
-    for due in members:
-        stored, stack, anchor = due.stored, today[due.stored.id][1], anchors[due.line.id]
+    outcomes, least, first_day = dict[int, Outcome](), settings.correlation.min_hours, times.day_of(hour - 23)
+
+    def newer_of(due: Due) -> Iterator[Newer]:
+        if not (anchor := kept.read(due.line, day)):
+            return
+        outcomes[due.line.id] = Outcome(Update(misfit_percent=due.line.misfit_percent))
+        stored, stack = due.stored, today[due.stored.id][1]
         if stack.hours >= least:
             its_faults = faults if faults and len(stored.series.stations) == 2 else {}
             amplitudes = corrected(stack.amplitudes[None], [day], stored.series, stored.sampling_rate, its_faults)
-            stacks.append(Newer(due.line.id, anchor, amplitudes[0], stack.hours, date.max))
+            yield Newer(due.line.id, anchor, amplitudes[0], stack.hours, date.max)
         if (stack_24 := due.last_24_hours) and stack_24.hours >= least:
-            stacks.append(Newer(due.line.id, anchor, stack_24.amplitudes, stack_24.hours, first_day))
-    outcomes = {due.line.id: Outcome(Update(misfit_percent=due.line.misfit_percent)) for due in members}
-    for newer, value in newer_values(settings.dvv, day, stacks):
-        if newer.before == date.max:
-            outcomes[newer.line_id].update.values.append(value)
-        else:
-            outcomes[newer.line_id].last_24_hours = as_recent(newer.line_id, hour, value)
+            yield Newer(due.line.id, anchor, stack_24.amplitudes, stack_24.hours, first_day)
+
+    for start in range(0, len(members), _ANCHORS_AT_ONCE):
+        stacks = [one for due in members[start : start + _ANCHORS_AT_ONCE] for one in newer_of(due)]
+        for newer, value in newer_values(settings.dvv, day, stacks):
+            if newer.before == date.max:
+                outcomes[newer.line_id].update.values.append(value)
+            else:
+                outcomes[newer.line_id].last_24_hours = as_recent(newer.line_id, hour, value)
     return outcomes

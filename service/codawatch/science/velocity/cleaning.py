@@ -80,20 +80,21 @@ def _line_hz(windows: Floats, coda: Coda) -> Floats:
     found, in_coda = np.full(len(windows), np.nan), windows[..., : coda.lag_s.shape[1]]
     length = fourier.fast_length(_BINS_A_CELL * windows.shape[-1])
     early = _power(in_coda, length)
-    shares = early / (early.sum(axis=1, keepdims=True) + 1e-30) * length / in_coda.shape[-1]
-    if not len(rows := np.flatnonzero(shares.max(axis=1) > _LEAST_SHARE)):
+    least = (early.sum(axis=1) + 1e-30) * (_LEAST_SHARE * in_coda.shape[-1] / length)
+    if not len(rows := np.flatnonzero(early.max(axis=1) > least)):
         return found
-    hz, early, shares = np.fft.rfftfreq(length, coda.step_s), early[rows], shares[rows]
-    gain, lasting = np.maximum(coda.gain(hz), 0.1), _power(windows[rows], length)
-    for power, part, least in ((early, in_coda, _HEIGHT_IN_CODA), (lasting, windows, _HEIGHT_IF_LASTING)):
+    hz, early = np.fft.rfftfreq(length, coda.step_s), early[rows]
+    is_strong = early > least[rows, None]
+    gain, lasting = np.maximum(coda.gain(hz), 0.1) ** 2, _power(windows[rows], length)
+    for power, part, height in ((early, in_coda, _HEIGHT_IN_CODA), (lasting, windows, _HEIGHT_IF_LASTING)):
         tops, cell = power.argmax(axis=1), length / part.shape[-1]
         near, far = (round(cells * cell) for cells in _FLANK_CELLS)
-        for row in np.flatnonzero(shares[np.arange(len(tops)), tops] > _LEAST_SHARE):
-            top, source = int(tops[row]), power[row] / gain**2
+        for row in np.flatnonzero(is_strong[np.arange(len(tops)), tops]).tolist():
+            top, source = int(tops[row]), power[row] / gain
             flanks = (source[max(top - far, 0) : max(top - near, 0)], source[top + near + 1 : top + far + 1])
             around = max((float(np.sort(flank)[len(flank) // 2]) for flank in flanks if len(flank)), default=np.inf)
-            at_corner = np.abs(hz[top] - np.array(coda.band_hz)).min() < 2 * cell * hz[1]
-            if source[top] > least * (_AT_A_CORNER if at_corner else 1) * around:
+            at_corner = min(abs(hz[top] - corner) for corner in coda.band_hz) < 2 * cell * hz[1]
+            if source[top] > height * (_AT_A_CORNER if at_corner else 1) * around:
                 found[rows[row]] = hz[top]
     return found
 

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import starmap
+from operator import attrgetter
 
 import sqlalchemy as sa
 
@@ -98,9 +100,8 @@ def _no_later_than(day: date) -> sa.ColumnElement[date]:
 
 def lines_of(connection: sa.Connection, recipes: Iterable[str] | None = None) -> list[Line]:
     query = sa.select(lines) if recipes is None else sa.select(lines).where(lines.c.recipe.in_(set(recipes)))
-    return sorted(
-        (Line(*row) for row in connection.execute(query).all()), key=lambda line: (line.name, line.band, line.id)
-    )
+    rows = connection.execute(query.execution_options(binary=True)).all()
+    return sorted(starmap(Line, rows), key=attrgetter("name", "band", "id"))
 
 
 def series_lines(connection: sa.Connection, recipes: Recipes) -> list[Line]:
@@ -128,10 +129,13 @@ def joins(connection: sa.Connection, recipes: Recipes) -> list[Join]:
 
 
 def _described(connection: sa.Connection, recipes: Recipes, which: Mapping[tuple[Band, str], Recipe]) -> list[Line]:
+    keys = {(str(band), components): recipe.key for (band, components), recipe in which.items()}
     return [
         line
-        for line in lines_of(connection, (recipe.key for recipe in which.values()))
-        if line.series_id is not None and (kind := recipes.kind_of(line.name)) and which[kind].key == line.recipe
+        for line in lines_of(connection, keys.values())
+        if line.series_id is not None
+        and (kind := recipes.kind_of(line.name))
+        and keys[line.band, kind[1]] == line.recipe
     ]
 
 
