@@ -51,7 +51,7 @@ class Points(Sequence[Point]):
     def __getitem__(self, at: slice) -> "Points": ...
     def __getitem__(self, at: int | slice) -> "Point | Points":
         if isinstance(at, slice):  # a view would keep the whole history in memory
-            return Points(*(part[at].copy() for part in (self.days, self.values, self.errors, self.provisional)))
+            return Points(*(part[at].copy() for part in vars(self).values()))
         day, error = date.fromordinal(self.days[at]), float(self.errors[at])
         return Point(day, float(self.values[at]), None if math.isnan(error) else error, bool(self.provisional[at]))
 

@@ -181,8 +181,8 @@ def _points(days: Integers, numbers: Floats, quantity: str) -> Iterator[tuple[Po
     """For each line of (line, layer, day): its points, and the offset errors that are not zero."""
     layer = DVV if quantity == "dvv" else BASELINE_CC if quantity == BASELINE_DECORRELATION else CC
     is_known, is_open = np.isfinite(numbers[:, layer]), numbers[:, IS_OPEN] == 1
-    counts, has_offsets = is_known.sum(axis=1).tolist(), (numbers[:, OFFSET_ERROR] > 0).any(axis=1).tolist()
-    are_first = (is_known[:, 1:] <= is_known[:, :-1]).all(axis=1).tolist()
+    counts, has_offsets = is_known.sum(axis=1).tolist(), np.any(numbers[:, OFFSET_ERROR] > 0, axis=1)
+    are_first = np.all(is_known[:, 1:] <= is_known[:, :-1], axis=1)
     for row, own in enumerate(numbers):
         known = slice(counts[row]) if are_first[row] else is_known[row]  # a slice is much quicker
         when, unfinished = days[known], is_open[row, known]

@@ -11,7 +11,7 @@ from codawatch import times
 from codawatch.store.columns import upsert
 from codawatch.store.correlation.tables import due_days, due_hours, due_searches, hourly_correlations, hours
 
-_KEPT, _SPAN = hourly_correlations.c, (sa.bindparam("first"), sa.bindparam("last"))
+_KEPT, _SPAN = hourly_correlations.c, (sa.bindparam("first", type_=sa.Integer), sa.bindparam("last", type_=sa.Integer))
 _STAMPS = (
     sa.select(_KEPT.hour, hours.c.done_at, hours.c.fingerprint)
     .outerjoin(hours, (hours.c.recipe == _KEPT.recipe) & (hours.c.hour == _KEPT.hour) & hours.c.hour.between(*_SPAN))
