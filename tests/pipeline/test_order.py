@@ -196,13 +196,15 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_combined_anew(
     assert note.events == [0, (1, 6, {"1-3": str(day(PAST - 5))}), (1, PAST + 1, {})]
 
 
-def test_a_stand_in_knows_the_zero_of_series_that_have_joined_later(tmp_path):
+@pytest.mark.parametrize("old_until", [200, 104])
+def test_a_stand_in_knows_the_zero_of_series_that_have_joined_later(tmp_path, monkeypatch, old_until):
+    monkeypatch.setattr(network, "_RUN_UP_DAYS", 8)
     settings = with_history(settings_file(tmp_path, stations={"metadata": write_stations(tmp_path)}), [0])
     serving = StandIn.of(settings, {("network", "1-3"): day(190)})
     with Database(settings.database_url) as database:
         with database.write() as connection:
             old, *later = lines.series_lines(connection, recipes_of(settings))
-            curves = {old.id: dict.fromkeys(range(20), 0) | dict.fromkeys(range(20, 200), -0.3)}
+            curves = {old.id: dict.fromkeys(range(20), 0) | dict.fromkeys(range(20, old_until), -0.3)}
             for key, curve in (curves | {one.id: dict.fromkeys(range(100, 200), 0) for one in later}).items():
                 rows = [values.Value(day(n), dvv, 0.01, 0.9, 24, False) for n, dvv in curve.items()]
                 values.save_values(connection, key, rows)

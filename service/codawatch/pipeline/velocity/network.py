@@ -109,11 +109,17 @@ class _Sweep:
                 yield value, carried.stored(ids)
 
     def _run_up(self, ids: list[int]) -> Iterator[tuple[date, dict[int, Value]]]:
-        """Days spread over the past. From them a stand-in learns the zero of each series that has joined later."""
-        first = min((first for first, _ in summaries.day_spans(self._connection, ids).values()), default=self._first)
-        span = (self._first - first).days
-        for back in range(1, span + 1, max(span // _RUN_UP_DAYS, 1))[::-1]:
-            day = self._first - timedelta(back)
+        """Days spread over the past. From them a stand-in learns the zero of each series that has joined later.
+
+        Those on which series came and went are among them, for new stations may have overlapped the old by a week.
+        """
+        spans = summaries.day_spans(self._connection, ids).values()
+        span = (self._first - min((first for first, _ in spans), default=self._first)).days
+        spread = {self._first - timedelta(back) for back in range(1, span + 1, max(span // _RUN_UP_DAYS, 1))}
+        # A series' first and last days are often short, or its baseline.
+        ends = Counter(day for first, last in spans for day in (first + timedelta(1), last - timedelta(1)))
+        changes = [day for day, _ in ends.most_common() if day < self._first][:_RUN_UP_DAYS]
+        for day in sorted({*spread, *changes}):
             yield from values.values_by_day(self._connection, ids, day, day)
 
     def _inverted(self, combined: list[Value]) -> Joint:
