@@ -239,7 +239,7 @@ def _bands(connection: Connection, settings: Settings, rules: list[RuleStanding]
 
 def _put_on_the_judged_zero(band: BandStatus, shift: float | None) -> None:
     """A stand-in's own zero may be far off, and its thresholds do not go by it."""
-    zero = "an unknown zero" if shift is None else "the zero of the earlier settings"
+    zero = "an unknown zero" if shift is None else "the zero of the earlier settings, unlike the charts,"
     band.problem = f"on {zero} until the past is measured anew"
     for name in ("dvv_percent", "last_24h_dvv_percent"):
         if shift and (value := getattr(band, name)) is not None:

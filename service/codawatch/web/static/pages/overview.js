@@ -27,7 +27,7 @@ function verdict(status) {
 
 function bandCard(band, chosen) {
   const limit = (label, value, isPast, unit = "") =>
-    h(isPast ? "p.small.past" : "p.small", {}, `${label} ${value == null ? "no threshold yet" : `${isPast ? "▲ past " : ""}threshold ${fixed(value)}${unit}`}`);
+    h(isPast && value != null ? "p.small.past" : "p.small", {}, `${label} ${value == null ? "no threshold yet" : `${isPast ? "▲ past " : ""}threshold ${fixed(value)}${unit}`}`);
   const known = band.dvv_percent != null;
   const [judged, lasting] = [band.whole_day_decorrelation ?? band.decorrelation, band.whole_day_baseline_decorrelation ?? band.baseline_decorrelation];
   return h(
