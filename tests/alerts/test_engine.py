@@ -211,8 +211,9 @@ def test_a_short_stack_is_no_loss_of_coherence(tmp_path, cc, judged):
     assert [curve.points[-1].value for curve in curves] == pytest.approx([judged] * len(curves), abs=0.005)
     band = status(config)["bands"][0]
     assert (band["decorrelation"], band["whole_day_decorrelation"]) == pytest.approx((1 - cc, judged), abs=0.005)
-    (gauge,) = (one for one in metrics._of_store(Status(**status(config))) if one.name.endswith("h_decorrelation"))
-    assert gauge.samples[0].value == band["whole_day_decorrelation"]
+    gauges = {one.name: one.samples for one in metrics._of_store(Status(**status(config)))}
+    for name in ("decorrelation", "whole_day_decorrelation"):
+        assert gauges[f"codawatch_{name}"][0].value == band[name]
 
 
 @pytest.mark.parametrize(
@@ -270,6 +271,21 @@ def test_years_of_a_wrong_clock_are_stored_in_a_few_steps(tmp_path, monkeypatch)
         instruments.judge_faults(connection, CLOCK_ERROR, faults, False)
         (one,) = find_episodes(connection)
     assert (one.start, one.end, one.subjects["A"]["text"], len(steps)) == (day(100), day(900), "day 899", 4)
+
+
+def test_a_fault_that_revised_days_take_back_ends_on_its_last_day(tmp_path):
+    with Database.open(f"sqlite:///{tmp_path}/db") as database, database.write() as connection:
+        instruments.judge_faults(connection, CLOCK_ERROR, {day(50): {"A": Fault("late")}}, False)
+        instruments.judge_faults(connection, CLOCK_ERROR, {day(n): {"A": None} for n in range(900)}, False)
+        assert [one.end for one in find_episodes(connection)] == [day(50)]
+
+
+def test_judging_without_a_rehearsal_closes_the_alert_of_a_rule_that_is_gone(tmp_path):
+    settings = with_history(write_settings(tmp_path, alerts=[DROP]), [0, 0, -0.4])
+    with Database(settings.database_url) as database, database.write() as connection:
+        engine.judge_days(connection, settings, [day(2)], True)
+        engine.judge_days(connection, load_settings(write_settings(tmp_path, alerts=[])), [], True)
+        assert [one.state for one in find_episodes(connection)] == [RESOLVED]
 
 
 def test_an_acknowledgement_during_the_rehearsal_is_kept(tmp_path):

@@ -114,10 +114,12 @@ def judge_days(
     locate: Locate = lambda *_: None,
     rehearsed: Sources | None = None,
 ) -> None:
-    """Only what `live` data touches may notify."""
+    """Only what `live` data touches may notify. Whoever has `rehearsed` has called `adopt` before that."""
     if not live and is_trial(connection, settings):
         log.warning("no alert is stored, since the daemon has other settings; `backtest` shows what these rules do")
         return
+    if rehearsed is None:
+        adopt(connection, settings, live)
     sources = rehearsed.continued(connection) if rehearsed else Sources(connection, settings)
     rules = [rule for rule in settings.rules if not rule.is_seismic]
     judge_rules(connection, settings, sources, rules, days, live, locate)

@@ -63,16 +63,21 @@ def _of_store(status: Status) -> Iterator[Metric]:
     if status.last_hour:
         yield _gauge("last_hour_timestamp_seconds", "Start of the newest correlated hour", status.last_hour.timestamp())
     yield _each("dvv_percent", "The network's newest dv/v", "band", {b.band: b.dvv_percent for b in status.bands})
-    # As rules judge them. Those of an unfinished day's short stack would be high every morning.
-    recent = {b.band: b.whole_day_decorrelation or b.decorrelation for b in status.bands}
-    yield _each("decorrelation", "The network's newest 1 - CC", "band", recent)
-    lasting = {b.band: b.whole_day_baseline_decorrelation or b.baseline_decorrelation for b in status.bands}
-    if any(one is not None for one in lasting.values()):
-        yield _each("baseline_decorrelation", "The network's newest 1 - CC against the baseline", "band", lasting)
+    yield from _decorrelation(status, "decorrelation", "The network's newest 1 - CC")
+    if any(band.baseline_decorrelation is not None for band in status.bands):
+        yield from _decorrelation(status, "baseline_decorrelation", "The network's newest 1 - CC against the baseline")
     levels = [alert.level for alert in status.alerts + status.technical_alerts]
     yield _each(
         "alerts_open", "Open episodes", "level", {one: levels.count(one) for one in ("watch", "warning", "technical")}
     )
+
+
+def _decorrelation(status: Status, name: str, text: str) -> Iterator[Metric]:
+    """As measured, which an unfinished day's short stack makes high every morning, and as rules judge it."""
+    measured = {band.band: getattr(band, name) for band in status.bands}
+    whole = {band.band: one for band in status.bands if (one := getattr(band, f"whole_day_{name}")) is not None}
+    yield _each(name, text, "band", measured)
+    yield _each(f"whole_day_{name}", f"{text}, as of a whole day", "band", measured | whole)
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

@@ -53,18 +53,23 @@ def judge_faults(connection: Connection, rule: str, faults: _Faults, live: bool)
     stored = find_episodes(connection, rule, kind=TECHNICAL)
     # Days that an ended episode already covers are history, and must not raise it again.
     settled = max((episode.end for episode in stored if episode.end), default=date.min)
-    watching = any(episode.is_open for episode in stored)
-    for day, found in sorted(_ends_of_runs(faults, settled).items()):
+    running = {episode.worst()[0]: episode.last_day for episode in stored if episode.is_open}
+    watching = bool(running)
+    for day, found in sorted(_ends_of_runs(faults, settled, running).items()):
         if watching := watching or any(found.values()):
             reconcile(connection, rule, found, day, live)
 
 
-def _ends_of_runs(faults: _Faults, after: date) -> _Faults:
-    """The first and last day of each spell at fault, or well. Those between add nothing, and may be years of them."""
+def _ends_of_runs(faults: _Faults, after: date, running: dict[str, date]) -> _Faults:
+    """The first and last day of each spell at fault, or well. Those between add nothing, and may be years of them.
+
+    An episode that is `running` takes no day before its last, so its spells count from there.
+    """
     days_of, ends = defaultdict[str, list[tuple[date, bool]]](list), _Faults()
     for day in (day for day in faults if day > after):
         for name, fault in faults[day].items():
-            days_of[name].append((day, fault is None))
+            if day >= running.get(name, day):
+                days_of[name].append((day, fault is None))
     for name, days in days_of.items():
         for run in (list(run) for _, run in groupby(days, lambda one: one[1])):
             for day, _ in (run[0], run[-1]):
