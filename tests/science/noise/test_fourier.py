@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 from codawatch.science.noise import decimation, fourier
 from codawatch.science.noise.conditioning import detrend
 from codawatch.science.noise.lags import short_lags
@@ -74,3 +75,14 @@ def test_a_large_offset_and_trend_leave_single_counts(count):
     detrend(samples.astype(np.float32), found)
     line = np.column_stack([np.ones(count), np.linspace(-1, 1, count)])
     assert np.abs(found - (samples - line @ np.linalg.lstsq(line, samples)[0])).max() < 0.01
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_an_offset_costs_no_precision_in_any_unit(unit):
+    samples, found = (unit * (16_000 + noise(60_000))).astype(np.float32), np.empty(60_000, np.float32)
+    detrend(samples, found)
+    assert np.abs(found - scipy.signal.detrend(samples.astype(float))).max() < 1e-5 * unit
+
+
+def test_transforms_take_lists():
+    assert_close(fourier.inverse(fourier.forward([1.0, 2, 0, 4]).tolist(), 4), np.array([1, 2, 0, 4]) / 4)

@@ -10,8 +10,9 @@ _BLOCK = 200
 _STEPS = np.array([np.ones(_BLOCK), np.arange(_BLOCK)], np.float32)
 _COLUMNS = _STEPS.T.copy()
 _BLOCKS_IN_CACHE = 300
-# Up to this level, a line is rounded by no more than a thousandth of a count.
+# Up to this level, a line is rounded by no more than a thousandth of a count. Other units need the second limit.
 _SMALL_LEVEL = 2**14
+_SMALL_LEVEL_IN_SWINGS = 256
 
 
 def detrend(samples: Floats, out: Floats) -> None:
@@ -19,10 +20,11 @@ def detrend(samples: Floats, out: Floats) -> None:
 
     The row is cut into blocks, so that the sums and the line are small matrix products and need no row of times.
     """
-    count, whole = len(samples), len(samples) // _BLOCK * _BLOCK
-    if (
-        abs(samples[count // 2]) > _SMALL_LEVEL or samples.dtype != np.float32
-    ):  # the mean and slope must be sums of small numbers
+    samples, count, whole = np.asarray(samples), len(samples), len(samples) // _BLOCK * _BLOCK
+    if not count:
+        return
+    # The mean and slope must be sums of small numbers.
+    if samples.dtype != np.float32 or not _is_near_zero(samples):
         rough = np.float32(samples[:: count // 256 + 1].mean(dtype=np.float64))
         samples = np.subtract(samples, rough, out=out)
     blocks, rest, rest_steps = samples[:whole].reshape(-1, _BLOCK), samples[whole:], _STEPS[:, : count - whole]
@@ -42,6 +44,12 @@ def taper(samples: Floats, count: int) -> None:
     if count:
         samples[:count] *= _rise(count)
         samples[-count:] *= _rise(count)[::-1]
+
+
+def _is_near_zero(samples: Floats) -> bool:
+    probes: list[float] = samples[:: len(samples) // 8 + 1].tolist()
+    low, high = min(probes), max(probes)
+    return max(high, -low) <= min(_SMALL_LEVEL, _SMALL_LEVEL_IN_SWINGS * (high - low))
 
 
 @lru_cache(maxsize=16)

@@ -20,14 +20,14 @@ LANES = 4
 
 def forward(samples: Floats, length: int | None = None, axis: int = -1) -> Complexes:
     """The real transform, divided by its length: X[k] = Σ x[n]·e^(−2πikn/N) / N."""
-    if samples.ndim == 1 or axis != -1:
+    if (samples := np.asarray(samples)).ndim == 1 or axis != -1:
         return np.fft.rfft(samples, length, axis, norm="forward")
     return _as_given(np.fft.rfft(_in_fours(samples, length or samples.shape[-1]), norm="forward"), samples)
 
 
 def inverse(bins: Complexes, length: int) -> Floats:
     """The inverse real transform, also divided by its length N: `inverse(forward(x), N)` is x/N."""
-    if bins.ndim == 1:
+    if (bins := np.asarray(bins)).ndim == 1:
         return np.fft.irfft(bins, length)
     return _as_given(np.fft.irfft(_in_fours(bins, length // 2 + 1), length), bins)
 
@@ -39,7 +39,7 @@ def low_bins(samples: Floats, count: int) -> Complexes:
         bins = _by_lanes(decimation.decimated(samples, factor), count, factor)
         if decimation.resolves(samples, bins):
             return bins
-    return forward(samples)[:count] if length % LANES else _by_lanes(samples, count, 1)
+    return _undecimated(samples, count)
 
 
 def low_bins_by_row(rows: Floats, count: int) -> Complexes:
@@ -50,7 +50,7 @@ def low_bins_by_row(rows: Floats, count: int) -> Complexes:
     bins *= _joining(length, count, factor)[1] * np.float32(LANES)
     for row, its in zip(rows, bins, strict=True):
         if not decimation.resolves(row, its):
-            its[:] = low_bins(row, count)
+            its[:] = _undecimated(row, count)
     return bins
 
 
@@ -80,6 +80,10 @@ def fast_length(least: int) -> int:
     bits = least.bit_length() + 1
     odd = (3**threes * 5**fives for threes in range(bits) for fives in range(bits))
     return int(min(part << (-(-least // part) - 1).bit_length() for part in odd))
+
+
+def _undecimated(samples: Floats, count: int) -> Complexes:
+    return forward(samples)[:count] if len(samples) % LANES else _by_lanes(samples, count, 1)
 
 
 def _by_lanes(samples: Floats, count: int, factor: int) -> Complexes:
