@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -104,38 +105,53 @@ def _mean(filtered: list[Floats], seconds: float) -> Amplitude:
     return Amplitude(rsam, rsam * float(sizes @ sizes / len(sizes)) ** 0.5, seconds)
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A stretch or half of one, with what comes before and after it."""
+
+    before: Floats
+    body: Floats
+    after: Floats
+
+    @property
+    def size(self) -> int:
+        """Of its transform. The longer margin counts twice, or its samples would ring into the body's other end."""
+        least = len(self.body) + 2 * max(len(self.before), len(self.after))
+        return _SIZE_STEP * fourier.fast_length(-(-least // _SIZE_STEP))
+
+    def fill(self, row: Floats) -> None:
+        """The transform is circular, so what comes before the body stands at the row's end."""
+        row[: len(self.body)] = self.body
+        row[len(self.body) : len(self.body) + len(self.after)] = self.after
+        row[len(row) - len(self.before) :] = self.before
+
+
 def _filtered(levels: list[Floats], rate: float, band_hz: tuple[float, float], thinning: int) -> list[list[Floats]]:
     """Every `thinning`th sample of each, in parts. Parts of about one length are transformed together."""
-    by_size, found = defaultdict(list), list[list[Floats]]()
-    for level in levels:
-        found.append(its := list[Floats]())
-        for before, body, after in _parts(level, rate, band_hz):
-            size = _SIZE_STEP * fourier.fast_length(-(-(len(before) + len(body) + len(after)) // _SIZE_STEP))
-            by_size[size].append((before, body, after, its, len(its)))
-            its.append(body)
+    by_level = [_parts(level, rate, band_hz) for level in levels]
+    by_size, found = defaultdict[int, list[_Part]](list), dict[_Part, Floats]()
+    for part in chain.from_iterable(by_level):
+        by_size[part.size].append(part)
     for size, parts in by_size.items():
         rows, gain = np.zeros((len(parts), size), np.float32), _gain(size, rate, band_hz, thinning)
-        for row, (before, body, after, *_) in zip(rows, parts, strict=True):
-            # The transform is circular, so what comes before the stretch stands at the row's end.
-            row[: len(body)], row[len(body) :][: len(after)], row[size - len(before) :] = body, after, before
+        for part, row in zip(parts, rows, strict=True):
+            part.fill(row)
         bins = fourier.low_bins_by_row(rows, len(gain))
         bins *= gain
-        for row, (_, body, _, its, number) in zip(fourier.inverse(bins, size // thinning), parts, strict=True):
-            its[number] = row[: -(-len(body) // thinning)]
-    return found
+        for part, row in zip(parts, fourier.inverse(bins, size // thinning), strict=True):
+            found[part] = row[: -(-len(part.body) // thinning)]
+    return [[found[part] for part in parts] for parts in by_level]
 
 
-def _parts(level: Floats, rate: float, band_hz: tuple[float, float]) -> list[tuple[Floats, Floats, Floats]]:
-    """Each with what comes before and after it.
-
-    Under a filter that rings briefly a stretch is halved, since an hour's six would leave two rows of eight idle.
-    """
+def _parts(level: Floats, rate: float, band_hz: tuple[float, float]) -> list[_Part]:
+    """Under a filter that rings briefly a stretch is halved, since an hour's six would leave two rows of eight idle."""
     margin = min(round(_MARGIN_PERIODS * rate / band_hz[0]), len(level) - 1)
     fitted, reach = max(round(_PIVOT_PERIODS * rate / band_hz[0]), 2), _reach(rate, band_hz)
     before, after = _continued(level, margin, fitted)[::-1], _continued(level[::-1], margin, fitted)
     if reach is None or (half := len(level) // 16 * 8) < 16 * reach:
-        return [(before, level, after)]
-    return [(before, level[:half], level[half : half + reach]), (level[half - reach : half], level[half:], after)]
+        return [_Part(before, level, after)]
+    first, second = level[:half], level[half:]
+    return [_Part(before, first, second[:reach]), _Part(first[-reach:], second, after)]
 
 
 @lru_cache(maxsize=32)
