@@ -6,7 +6,9 @@ from codawatch.science.imaging.bayes import Inverter
 from codawatch.science.imaging.depth import Layers, rayleigh_sensitivity
 from codawatch.science.imaging.gaussian import l_curve_corner
 from codawatch.science.imaging.grid import Grid
+from codawatch.science.imaging.lapse import LapseMeter
 from codawatch.science.imaging.transport import Medium, kernel
+from codawatch.science.velocity.coda import Coda
 
 from tests.support.anomalies import random_walk
 
@@ -108,3 +110,10 @@ def test_a_wave_that_leaks_into_a_slow_last_layer_is_refused():
     vs = np.array([3.0, 1.0])
     with pytest.raises(InputError, match="is its last layer the fastest"):
         rayleigh_sensitivity(Layers(np.array([0.0, 2]), 1.75 * vs, vs, np.full(2, 2.6)), (1, 3))
+
+
+def test_lapse_windows_of_whole_numbers_read_like_those_of_floats():
+    random, coda = np.random.default_rng(0), Coda(1201, 10, (1, 3), (5, 40))
+    days = random.integers(-1000, 1000, 1201) + random.integers(-300, 300, (3, 1201))
+    whole, floats = (LapseMeter(d, np.ones(3), coda, [(5, 20), (20, 40)]).measure(d[0], 1) for d in (days, days * 1.0))
+    assert whole.cc == pytest.approx(floats.cc)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from codawatch import stretching
 from codawatch.errors import ShapeError
+from codawatch.science.velocity.uncertainty import projected_noise
 
 from tests.support.codas import HIGH, LAG, LOW, Coda
 
@@ -47,3 +48,9 @@ def test_a_mirrored_correlation_counts_once():
 def test_a_coda_above_nyquist_is_refused():
     with pytest.raises(ShapeError, match="Nyquist"):
         stretching(np.ones(4801), np.ones(4801), **LOW | {"band_hz": (5, 12)})
+
+
+def test_one_residual_serves_many_kernels():
+    residual, *kernels = np.random.default_rng(0).standard_normal((4, 1, 2, 200))
+    alone = [projected_noise(kernel, residual)[0] for kernel in kernels]
+    assert projected_noise(np.concatenate(kernels), residual) == pytest.approx(alone)

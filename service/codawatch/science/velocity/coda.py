@@ -102,7 +102,8 @@ class Coda:
 
     def band_passed(self, correlations: Floats) -> Floats:
         """Whole rows in single precision, which is quicker. Each one's peak was first made 1."""
-        values = correlations - correlations.mean(axis=1, keepdims=True, dtype=float).astype(correlations.dtype)
+        means = correlations.mean(axis=1, keepdims=True, dtype=float)
+        values = correlations - means.astype(np.result_type(correlations, np.float32))
         if self.sides == "folded":
             values = values + values[:, ::-1]
         values /= np.abs(values).max(axis=1, keepdims=True) + np.finfo(values.dtype).tiny

@@ -25,7 +25,8 @@ def projected_noise(kernel: Floats, residual: Floats) -> Floats:
     count = residual.shape[-1]
     envelope = np.sqrt(running_mean(residual**2, max(count // 6, 1))) + 1e-30
     length = fourier.fast_length(count)
-    noise, gain = np.abs(fourier.forward(np.array([residual / envelope, kernel * envelope]), length) * length) ** 2
+    both = np.array(np.broadcast_arrays(residual / envelope, kernel * envelope))
+    noise, gain = np.abs(fourier.forward(both, length) * length) ** 2
     deviation: Floats = _ABSORBED * np.sqrt(2 / length / count * (running_mean(noise, 3) * gain).sum(axis=(1, 2)))
     return deviation
 
