@@ -9,11 +9,13 @@ from codawatch.config.recipes import Recipe
 from codawatch.errors import StoreError
 from codawatch.identity import Series
 from codawatch.store import runtime, schema
+from codawatch.store.alerts.episodes import find_episodes
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
 from codawatch.store.correlation.series import series_ids
 from codawatch.store.database import Database
 from codawatch.store.migrate import HEAD, alembic_config
+from codawatch.store.velocity import lines, recent
 
 from tests.support.processes import free_port
 
@@ -48,6 +50,26 @@ def test_a_daily_stack_never_gives_way_to_a_poorer_one(database_url):
         for hours in (5, 24, 3):
             correlations.save_day(connection, day, [DayStack(number, hours, hours, np.full(3, hours))])
         assert correlations.day_amplitudes(connection, number, [day]).tolist() == [[24, 24, 24]]
+
+
+def test_rows_in_bulk_take_what_single_rows_do(database_url):
+    """NumPy's scalars, and one key twice."""
+    series, day, recipe = Series.parse("XX.A._XX.B._ZZ_1-3"), date(2020, 1, 1), Recipe("correlation", {})
+    with Database.open(database_url) as database, database.write() as connection:
+        number, line = (
+            series_ids(connection, recipe, {series: 10})[series],
+            lines.find_or_add(connection, recipe, "a", "1-3"),
+        )
+        correlations.save_day(connection, day, [DayStack(number, 24, np.float32(23.5), np.ones(3))])
+        assert correlations.day_stacks(connection, day, [number])[number][1].weight == 23.5
+        later = recent.Recent(line.id, 7, np.float32(-0.25), 5e-324, None, 24)
+        recent.save_recent(connection, later._replace(dvv_percent=1.0), later)
+        assert recent.read_recent(connection, [line.id]) == [later]
+
+
+def test_episodes_are_found_by_a_list_of_states(tmp_path):
+    with Database.open(f"sqlite:///{tmp_path / 'test.sqlite'}") as database, database.read() as connection:
+        assert find_episodes(connection, states=["firing"]) == []
 
 
 def test_an_unreachable_server_is_named_without_its_password():

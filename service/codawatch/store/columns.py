@@ -103,7 +103,9 @@ def _as_json(rows: Sequence[Mapping[str, Any]]) -> dict[str, str | bytes]:
 
     if binary := [name for name, value in rows[0].items() if isinstance(value, bytes)]:
         rows = [{**row, **{name: placed(row[name]) for name in binary}} for row in rows]
-    text = pydantic_core.to_json(rows, inf_nan_mode="strings").decode()
+    text = pydantic_core.to_json(
+        rows, inf_nan_mode="strings", fallback=lambda scalar: scalar.item()
+    ).decode()  # NumPy's
     return {"rows": text, "data": bytes(data)} if binary else {"rows": text}
 
 

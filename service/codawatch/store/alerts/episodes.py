@@ -92,7 +92,8 @@ def find_episodes(
     offset: int = 0,
 ) -> list[Episode]:
     """The newest first."""
-    return [Episode(**row._asdict()) for row in connection.execute(_found(rule, states, kind, limit, offset))]
+    query = _found(rule, None if states is None else tuple(states), kind, limit, offset)  # a list cannot be cached
+    return [Episode(**row._asdict()) for row in connection.execute(query)]
 
 
 @lru_cache(maxsize=64)

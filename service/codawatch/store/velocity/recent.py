@@ -25,7 +25,8 @@ class Recent(NamedTuple):
 
 
 def save_recent(connection: sa.Connection, *values: Recent) -> None:
-    upsert_many(connection, recent_dvv, [value._asdict() for value in values])
+    """Of two for the same line and hour, the later one stays."""
+    upsert_many(connection, recent_dvv, list({(one.line_id, one.hour): one._asdict() for one in values}.values()))
 
 
 def save_open_days(connection: sa.Connection, by_line: Mapping[int, Value]) -> None:
