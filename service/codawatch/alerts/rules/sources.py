@@ -182,9 +182,9 @@ def _points(days: Integers, numbers: Floats, quantity: str) -> Iterator[tuple[Po
     layer = DVV if quantity == "dvv" else BASELINE_CC if quantity == BASELINE_DECORRELATION else CC
     is_known, is_open = np.isfinite(numbers[:, layer]), numbers[:, IS_OPEN] == 1
     counts, has_offsets = is_known.sum(axis=1).tolist(), np.any(numbers[:, OFFSET_ERROR] > 0, axis=1)
-    are_first = np.all(is_known[:, 1:] <= is_known[:, :-1], axis=1)
+    has_no_holes = np.all(is_known[:, 1:] <= is_known[:, :-1], axis=1)
     for row, own in enumerate(numbers):
-        known = slice(counts[row]) if are_first[row] else is_known[row]  # a slice is much quicker
+        known = slice(counts[row]) if has_no_holes[row] else is_known[row]  # a slice is much quicker
         when, unfinished = days[known], is_open[row, known]
         if layer != DVV:
             ccs = own[layer, known].copy()
@@ -210,7 +210,8 @@ def _without_levelled_steps(numbers: Floats) -> tuple[Floats, Floats]:
     variances, hidden = np.append(0, np.nan_to_num(offsets[stated]) ** 2).tolist(), 0.0
     for n in np.flatnonzero(is_unknown[stated] == 1).tolist():
         (before, variance), at = variances[n : n + 2], stated[n]
-        hidden *= n > 0 and is_unknown[stated[n - 1]] == 1
+        if n == 0 or is_unknown[stated[n - 1]] != 1:
+            hidden = 0.0
         if abs(variance - before) > (UNKNOWN_PERCENT / 2) ** 2:
             hidden += variance - before
         if hidden := min(max(hidden, 0), variance):

@@ -34,10 +34,8 @@ def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Ite
     if not curves:
         return
     every, places = [curve.arrays for curve in curves], defaultdict(list)
-    grid, unfinished = (
-        np.full((3, len(curves), (last - first).days + 1), np.nan),
-        np.zeros((last - first).days + 1, bool),
-    )
+    unfinished = np.zeros((last - first).days + 1, bool)
+    grid = np.full((3, len(curves), len(unfinished)), np.nan)
     columns = np.concatenate([one.days for one in every]) - first.toordinal()
     cells = columns + np.repeat(np.arange(len(curves)) * grid.shape[2], [len(one) for one in every])
     shared = np.concatenate(

@@ -9,7 +9,7 @@ from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
 from codawatch.store.shelf import Shelf
 
-Stamps = dict[int, Hashable]
+Stamps = dict[int, Hashable]  # as `progress.stamps` gives them
 
 
 class Sums:

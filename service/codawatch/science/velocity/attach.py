@@ -87,10 +87,8 @@ def attach(
     used = (place >= np.array(first)[:, None]) & (place < np.array([[len(one.levels)] for one in neighbours]))
     curves, stretch, cc = _search(band_passed, windows, neighbours, used, meter)
     dvv, error, stack_cc = np.full((3, len(used)), np.nan)
-    nearest, baseline_cc = (
-        np.zeros(len(used), int),
-        np.where([o.baseline is None for o in neighbours], np.nan, cc[:, _BASELINE]),
-    )
+    nearest = np.zeros(len(used), int)
+    baseline_cc = np.where([one.baseline is None for one in neighbours], np.nan, cc[:, _BASELINE])
     if len(rows := np.flatnonzero(used.any(axis=1))):
         own, levels = [neighbours[row] for row in rows.tolist()], np.zeros(used[rows].shape)
         for row, one in zip(levels, own, strict=True):
@@ -167,11 +165,8 @@ def _doublets(
     curves: Floats, stretch: Floats, cc: Floats, levels: Floats, used: Flags, meter: DoubletMeter
 ) -> tuple[Floats, Floats, Flags]:
     """The change and the CC as (stack, neighbour), and the stacks that were too weak for single days."""
-    hair, stretch, cc = (
-        np.nan_to_num(stretch[:, _ITSELF:]),
-        stretch[:, :_BASELINE],
-        np.where(used, cc[:, :_BASELINE], -0.99),
-    )
+    hair, stretch = np.nan_to_num(stretch[:, _ITSELF:]), stretch[:, :_BASELINE]
+    cc = np.where(used, cc[:, :_BASELINE], -0.99)
     is_weak, trials = (cc >= meter.min_cc).sum(axis=1) / used.sum(axis=1) < 0.5, meter.coda.trials
     for row in np.flatnonzero(is_weak).tolist():
         at = row, np.flatnonzero(used[row])

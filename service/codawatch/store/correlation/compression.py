@@ -57,7 +57,7 @@ def compress_all(stacks: Sequence[NDArray[np.floating]], band_hz: tuple[float, f
 
 def decompress_all(values: Sequence[bytes]) -> list[NDArray[np.float32]]:
     found = list[NDArray[np.float32]]()
-    for start, alike in _runs(values, lambda value: value[:_UP_TO_STEP] * value.startswith(SIGNATURE)):
+    for start, alike in _runs(values, lambda value: value[:_UP_TO_STEP] if value.startswith(SIGNATURE) else None):
         found.extend(_decompressed(alike) if start else (np.frombuffer(value, "<f4") for value in alike))
     return found
 
@@ -83,7 +83,7 @@ def _compressed(rows: NDArray[np.float32], first: int, last: int, band: slice) -
         padded.reshape(len(rows), -1)[:, _BLOCK:][:, : last - first] = rows[:, first:last]
         coefficients = np.concatenate([padded[:, :-1], padded[:, 1:]], axis=2) @ _basis()
         peaks: NDArray[np.float32] = np.abs(coefficients).ravel()
-        while len(peaks) > coefficients.size // CELL:
+        while len(peaks) > coefficients.size // CELL:  # the largest of each cell
             peaks = np.maximum(peaks[::2], peaks[1::2])
         peaks = peaks.reshape(len(rows), -1, _BLOCK // CELL)
         steps = np.sort(peaks[..., band], axis=1)[:, peaks.shape[1] // 2].min(axis=1) / np.float32(_STEPS)
@@ -98,7 +98,9 @@ def _compressed(rows: NDArray[np.float32], first: int, last: int, band: slice) -
 
 
 def _decompressed(values: Sequence[bytes]) -> NDArray[np.float32]:
-    _, (length, *_), (first, *_), (last, *_), steps, finer = zip(*map(_HEADER.unpack_from, values), strict=True)
+    """Of values whose headers are the same up to the step."""
+    _, length, first, last, _, _ = _HEADER.unpack_from(values[0])
+    *_, steps, finer = zip(*map(_HEADER.unpack_from, values), strict=True)
     counts = [_blocks(last - first) * _BLOCK // CELL] * len(values)
     cells = unpack_cells([value[_HEADER.size :] for value in values], counts)
     coefficients = cells.reshape(len(values), -1, _BLOCK).astype(np.float32)
