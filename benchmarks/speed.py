@@ -57,10 +57,21 @@ def beside(title, peer_name, peer, days, runs):
     table(title, _HEADER, rows)
 
 
-def peers(folder):
-    """MSNoise takes as long as all the others together, so it runs meanwhile on a second core."""
-    archive, names = jobs.write_archive(folder / "sds", days=DAYS), [f"XX.{name}" for name in STATIONS]
+def light(folder, archive):
+    """These jobs are short, so the two take turns three times, and the middle run of each counts."""
     verticals = shutil.copytree(archive, folder / "z", ignore=shutil.ignore_patterns("HH[NE].D"), copy_function=os.link)
+    theirs, own = [], []
+    for home in (folder / f"yam{turn}" for turn in range(3)):
+        theirs.append(cost(*yam_project.create_project(home, verticals, STATIONS, DAYS), cwd=home))
+        own.append(ours(folder, verticals, correlation=jobs.ONE_BAND))
+    yam, run = (sorted(runs, key=lambda run: run.cpu_s)[1] for runs in (theirs, own))
+    beside("Four light days", "yam 0.7.3, `correlate` only", yam, DAYS, [("With dv/v and maps", run, made(folder))])
+
+
+def peers(folder):
+    """MSNoise takes as long as all the heavy jobs together, so it runs meanwhile on a second core."""
+    archive, names = jobs.write_archive(folder / "sds", days=DAYS), [f"XX.{name}" for name in STATIONS]
+    light(folder, archive)
     heavy = {
         "The same series, with dv/v and maps": {"correlation": f"single_station = {list(AS_MSNOISE)}"},
         "`init`'s series, with dv/v and maps": {},
@@ -69,9 +80,6 @@ def peers(folder):
     }
     with ThreadPoolExecutor(1) as meanwhile:
         peer = meanwhile.submit(msnoise, folder, archive, names, jobs.FIRST_DAY, DAYS, AS_MSNOISE)
-        yam = cost(*yam_project.create_project(folder / "yam", verticals, STATIONS, DAYS), cwd=folder / "yam")
-        light = our_runs(folder, verticals, {"With dv/v and maps": {"correlation": jobs.ONE_BAND}})
-        beside("Four light days", "yam 0.7.3, `correlate` only", yam, DAYS, light)
         runs = our_runs(folder, archive, heavy)
     beside("Four heavy days", "MSNoise 1.6.5, `compute_cc` only", peer.result(), DAYS, runs)
 
