@@ -90,7 +90,7 @@ class LapseMeter:
         sure = np.clip(cc, 0.01, 1)
         curvature = np.maximum(bend, 1e-9) / (self._trials[1] - self._trials[0]) ** 2
         error = 100 * np.sqrt((1 - sure**2) / (self._freedom * curvature * sure))
-        noise = 0.0 if self._noise is None else self._noise
+        noise = np.zeros(1) if self._noise is None else self._noise
         quiet = ((1 + noise / weights[:, None]) * (1 + noise / self._weight)) ** -0.5
         spread = 1.3 * (1 - np.minimum(sure, quiet) ** 2) / np.sqrt(self._freedom) / quiet
         error, spread = np.hypot(error, _LEAST_DVV_ERROR_PERCENT), np.hypot(spread, _LEAST_DECORRELATION_ERROR)
