@@ -1,6 +1,7 @@
 """Array types and the small signal helpers that several methods share."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,20 +18,33 @@ def runs(flags: Flags) -> Integers:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
+def window_sums(values: Floats, widths: Sequence[int]) -> list[Floats]:
+    """For each width, the sum of that many values from each one on. Those that would pass the end mean nothing.
+
+    Sums over 1, 2, 4 … samples make up a window. That is quicker than a running sum, and has no cancellation.
+
+    >>> [sums[:3].tolist() for sums in window_sums(np.arange(7.0), (2, 5))]
+    [[1.0, 3.0, 5.0], [10.0, 15.0, 20.0]]
+    """
+    part, found = values, [np.zeros_like(values) for _ in widths]
+    for size in (1 << bit for bit in range(max(widths).bit_length())):
+        if size > 1:
+            part = part[: -(size // 2)] + part[size // 2 :]
+        for sums, width in zip(found, widths, strict=True):
+            if width & size:
+                later = part[width % size :]
+                sums[: len(later)] += later
+    return found
+
+
 def running_mean(values: Floats, half_width: int) -> Floats:
     """The mean over ±half_width samples along the last axis; the window shrinks at the ends."""
     count = values.shape[-1]
     reach = min(half_width, count)
-    # Sums over 1, 2, 4 … samples make up the window. That is quicker than a running sum, and has no cancellation.
-    width, shape = 2 * reach + 1, (*values.shape[:-1], count + reach)
-    part = np.zeros(math.prod(shape) + 2 * reach, np.result_type(values, np.float32))
-    sums = np.zeros(math.prod(shape), part.dtype)
-    part[reach : reach + len(sums)].reshape(shape)[..., :count] = values
-    for size in (1 << bit for bit in range(width.bit_length())):
-        if width & size:
-            sums += part[width % size :][: len(sums)]
-        if 2 * size <= width:
-            part = part[:-size] + part[size:]
+    size = math.prod(shape := (*values.shape[:-1], count + reach))
+    padded = np.zeros(size + 2 * reach, np.result_type(values, np.float32))
+    padded[reach : reach + size].reshape(shape)[..., :count] = values
+    sums = window_sums(padded, [2 * reach + 1])[0][:size]
     widths = np.minimum(np.arange(count) + reach + 1, count) - np.maximum(np.arange(count) - reach, 0)
     mean: Floats = (sums.reshape(shape)[..., :count] / widths.astype(sums.dtype)).astype(values.dtype, copy=False)
     return mean

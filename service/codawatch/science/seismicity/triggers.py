@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from codawatch.science.arrays import Complexes, Flags, Floats, Integers, ramp
+from codawatch.science.arrays import Complexes, Flags, Floats, Integers, ramp, window_sums
 from codawatch.science.noise import fourier
 from codawatch.science.noise.conditioning import detrend, taper
 from codawatch.science.noise.spectrum import usable_stretches
@@ -167,30 +167,15 @@ def _whitened_ratio(trace: Floats, usable: Flags, data: Recording, detector: Det
     floor = (1 + _NOISE_SIGMAS / math.sqrt(9 * max(bandwidth_hz * short / rate, 1))) ** 3 / 3
     start_s, least = data.start_ns // 1_000_000_000, _rounding_noise(data, detector.layout.band_hz, len(hz))
     blocks = whitening.whitened_blocks(trace, usable, start_s, rate, shape, long, least)
-    recent, before = (sums[:, long:] for sums in _trailing_sums(np.square(blocks), (short, long)))
+    recent, before = (
+        sums.reshape(blocks.shape)[:, long - count + 1 : blocks.shape[1] - count + 1]  # those that end after the lead
+        for count, sums in zip((short, long), window_sums(np.square(blocks).ravel(), (short, long)), strict=True)
+    )
     before = np.maximum(before, np.float32(floor * long))
     before *= np.float32(short / long)
     first = start_s % whitening.BLOCK_S * rate
     ratio: Floats = np.divide(recent, before, out=before).ravel()[first : first + len(trace)]
     return ratio
-
-
-def _trailing_sums(values: Floats, counts: tuple[int, ...]) -> list[Floats]:
-    """For each count, the sum of that many values up to each one. The first count − 1 of a row mean nothing.
-
-    They are put together from sums of 1, 2, 4… values, which is faster than a running total and loses no precision.
-
-    >>> [sums[4:].tolist() for sums in _trailing_sums(np.arange(7.0), (2, 5))]
-    [[7.0, 9.0, 11.0], [10.0, 15.0, 20.0]]
-    """
-    level, found = values.ravel(), [np.zeros(values.size, values.dtype) for _ in counts]
-    for width in (1 << bit for bit in range(max(counts).bit_length())):
-        if width > 1:
-            level = level[width // 2 :] + level[: -(width // 2)]
-        for sums, count in zip(found, counts, strict=True):
-            if count & width:
-                sums[count % width + width - 1 :] += level[: len(level) - count % width]
-    return [sums.reshape(values.shape) for sums in found]
 
 
 def _rounding_noise(data: Recording, band_hz: tuple[float, float], count: int) -> Floats:

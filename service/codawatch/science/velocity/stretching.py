@@ -144,7 +144,7 @@ def derivatives(stretched: Iterable[Floats], coda: Coda) -> tuple[Floats, Floats
 
 def newton_step(fit: tuple[Floats, Floats, Floats], windows: Floats, stretch: Floats, coda: Coda) -> Measurement:
     """`refine`, given the reference at `stretch`, its derivative by the stretch, and minus the second one."""
-    (model, slope, bend), step = fit, _STEP_CYCLES / (coda.band_hz[1] * coda.coda_s[1])
+    (model, slope, bend), step = fit, float(nearby(coda)[-1])
     curvature = dot(windows, bend)
     curvature[curvature <= 0] = np.nan
     cc = dot(windows, model)
