@@ -35,7 +35,7 @@ def demo(
     from codawatch.alerts.delivery.destinations import check_destinations
     from codawatch.cli import demo_site
     from codawatch.daemon import Daemon
-    from codawatch.pipeline.workers.pool import keep_freed_memory
+    from codawatch.pipeline.workers.memory import keep_freed_memory
     from codawatch.simulate import scenario
     from codawatch.simulate.recordings import Feed
     from codawatch.simulate.seedlink_server import ReplayServer

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 
 from codawatch import times
-from codawatch.daemon import memory
 from codawatch.errors import CodawatchError
+from codawatch.pipeline.workers import memory
 
 log = logging.getLogger(__name__)
 

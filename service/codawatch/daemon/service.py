@@ -15,7 +15,6 @@ from codawatch.alerts.delivery.destinations import check_destinations
 from codawatch.alerts.delivery.sender import Sender
 from codawatch.config import Settings
 from codawatch.config.recipes import results_key
-from codawatch.daemon import memory
 from codawatch.daemon.aside import Aside
 from codawatch.daemon.inputs import build_ingest, intake_jobs
 from codawatch.daemon.jobs import Job
@@ -30,6 +29,7 @@ from codawatch.identity import Channel
 from codawatch.locking import sole_use
 from codawatch.pipeline.live import LivePipeline
 from codawatch.pipeline.stations import stored_metadata
+from codawatch.pipeline.workers import memory
 from codawatch.store.claim import Claim
 from codawatch.store.database import Database
 from codawatch.store.runtime import note_clock, write_note

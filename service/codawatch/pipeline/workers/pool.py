@@ -1,6 +1,5 @@
 """Run pure functions in this process or in a pool, with few calls in flight."""
 
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -14,8 +13,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from codawatch.errors import CodawatchError
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+from codawatch.pipeline.workers.memory import keep_freed_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -63,14 +61,6 @@ def local_pool(workers: int) -> Iterator[Pool]:
 def modest_worker(niceness: int) -> ProcessPoolExecutor:
     """One process that gives way to this one."""
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _become_modest, (niceness,))
-
-
-def keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, which must then clear fresh pages for the next one."""
-    with suppress(OSError, AttributeError):  # another C library
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 def use_one_thread() -> None:
