@@ -84,4 +84,6 @@ CREATE TABLE settled_days ( line_id INTEGER NOT NULL, day DATE NOT NULL, fits BL
 CREATE TABLE day_summaries ( kind TEXT NOT NULL, recipe TEXT NOT NULL, day DATE NOT NULL, until DATE NOT NULL, facts JSON, entries BLOB, CONSTRAINT pk_day_summaries PRIMARY KEY (kind, recipe, day) );
 CREATE INDEX ix_day_summaries_kind_until ON day_summaries (kind, until);
 CREATE INDEX ix_network_events_recipe_automatic_time_ns ON network_events (recipe, automatic, time_ns);
-INSERT INTO alembic_version VALUES ('0019')
+CREATE INDEX ix_families_by_size ON families (stream, events DESC, family, first_ns, last_ns);
+CREATE INDEX ix_events_measured ON events (family, time_ns) WHERE dvv_percent IS NOT NULL;
+INSERT INTO alembic_version VALUES ('0020')

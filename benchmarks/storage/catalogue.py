@@ -51,7 +51,9 @@ ROUTES = [
     "events/daily?class=VT",
     "families?limit=20",
     "families?limit=20&class=VT",
+    "families?limit=20&class=tornillo",
     "dvv/families?max_points=200",
+    "dvv/families?from={day}&to={week}",
 ]
 
 
@@ -145,7 +147,14 @@ def report(name, month, decade):
     for route in ROUTES:
         (few, short_s), (many, long_s) = month[route], decade[route]
         rows.append(
-            [f"`{route}`", few, round(1e3 * short_s), many, round(1e3 * long_s), long_s / short_s / (many / few)]
+            [
+                f"`{route}`",
+                few,
+                round(1e3 * short_s),
+                many,
+                round(1e3 * long_s),
+                long_s / short_s / (max(many, 1) / max(few, 1)),
+            ]
         )
     table(name, ["Route", "A month: rows", "ms", "Ten years: rows", "ms", "Ratio of the time for a row"], rows)
 

@@ -16,7 +16,7 @@ from codawatch.science.seismicity.features import Features
 from codawatch.simulate.scenario import place
 from codawatch.store import summaries
 from codawatch.store.database import Database
-from codawatch.store.earthquakes import catalog, counts, network, verdicts
+from codawatch.store.earthquakes import catalog, counts, network, verdicts, zones
 from codawatch.store.earthquakes.catalog import Earthquake
 from codawatch.store.earthquakes.streams import stream_numbers
 from codawatch.store.earthquakes.tables import event_hours, events, families
@@ -83,6 +83,52 @@ def test_the_catalogue_reads_alike_before_and_after_changes(site):
     check()
 
 
+def test_blocks_of_days_give_what_the_earthquakes_give(site, monkeypatch):
+    """Blocks keep so few here that some answers lie within them, and others need their days."""
+    (database, settings, _), random = site, np.random.default_rng(0)
+    monkeypatch.setattr(zones, "_KEPT", 4)
+
+    def add(days, least):
+        sizes, away_km = least + random.random(len(days)), random.choice([1, 15, 80], len(days), p=[0.7, 0.2, 0.1])
+        found = zip(days.tolist(), away_km.tolist(), sizes.tolist(), strict=True)
+        with database.write() as connection:
+            catalog.add(connection, [Earthquake(START + timedelta(day), *place(km, 0), 1, m) for day, km, m in found])
+
+    def check(settings):
+        edge = times.whole_days(*zones._block_of(START.date() + timedelta(100)))[0]
+        before, noon, late = edge - timedelta(seconds=1), edge + timedelta(0.5), edge + timedelta(384)
+        with database.read() as connection:
+            every = catalog.between(connection, None, None)
+            for start, end in ((None, None), (edge, late), (before, None), (noon, late - timedelta(0.5)), (None, noon)):
+                within = [one for one in every if (start or one.time) <= one.time <= (end or one.time)]
+                for wanted, most in (((), 3), ((), 30), (("near",), 10), (("far",), None)):
+                    some = rows.in_zones(within, settings, *wanted) if wanted else within
+                    choice = rows.chosen(connection, settings, start, end, *wanted)
+                    assert choice.count() == len(some)
+                    found = [one.earthquake for part in choice.listed(most) for one in part]
+                    assert found == rows.largest(some, most or len(some))
+
+    add(random.uniform(0, 250, 150), 0)
+    add(random.uniform(150, 155, 20), 0.8)  # a swarm, with most of the largest
+    add(random.uniform(400, 600, 100), 0)
+    summarise(database, settings)
+    check(settings)
+    add(np.array([320.5, -200]), 2)
+    with database.write() as connection:
+        catalog.remove_between(connection, START + timedelta(150), START + timedelta(152))
+    check(settings)
+    summarise(database, settings)
+    check(settings)
+    with database.read() as connection, monkeypatch.context() as patch:
+        days, real = [], summaries.read
+        patch.setattr(summaries, "read", lambda *asked: days.extend(found := real(*asked)) or found)
+        assert len(next(rows.chosen(connection, settings, None, None).listed(3))) == 3
+        assert 0 < len(days) < summaries.DAYS_AT_ONCE
+    moved = settings.model_copy(update={"catalog": settings.catalog.model_copy(update={"distal_km": 10})})
+    summarise(database, moved)
+    check(moved)
+
+
 def test_equal_magnitudes_come_from_the_whole_period(site):
     database, settings, get = site
     with database.write() as connection:
@@ -131,6 +177,8 @@ def test_classes_read_alike_before_and_after_changes(site):
             assert +Counter({row["date"]: row["events"] for row in get("events/daily", **asked)}) == by_day
         (family,), votes = get("families"), Counter(row["automatic_class"] for row in every if row["families"])
         assert family["automatic_class"] == votes.most_common(1)[0][0]
+        for name in ("VT", "LP", "tornillo", "unclear"):
+            assert get("families", **{"class": name}) == [family] * (family["class"] == name)
         assert sum(row["new_families"] for row in get("events/daily", **{"class": family["class"]})) == 1
         assert get("network-events", family=FAMILY) == [row for row in every if row["families"]] != []
         assert get("events", family=FAMILY) == [row for row in triggers if row["family"]]

@@ -17,11 +17,11 @@ from codawatch.store.database import Database
 from codawatch.store.tables import day_summaries as table
 
 CATALOG, CLASSES, TRIGGERS, FAMILIES = "catalog", "classes", "triggers", "families"
+DAYS_AT_ONCE = 64
 
 Days = tuple[date, date]  # both ends included
 
 _DAY = timedelta(1)
-_DAYS_AT_ONCE = 64
 _CALENDAR = range(times.hours_of(date.min).start // 24, times.hours_of(date.max).stop // 24)
 # An earthquake's triggers, and another catalogue's solution of it, may lie on the far side of midnight.
 _MARGIN_NS = 120 * times.SECOND_NS
@@ -53,13 +53,22 @@ def read(connection: sa.Connection, subject: Subject, first: date, last: date) -
     return dict(sorted(found.items()))
 
 
+def inside(
+    connection: sa.Connection, subject: Subject, first: date, last: date
+) -> tuple[dict[date, Summary], list[Days]]:
+    """The stored summaries that touch neither end of the period, with their entries; and the days that they leave."""
+    rows = _stored(connection, subject, first, last, table.c.facts, table.c.entries)
+    rows = [row for row in rows if first < row.day and row.until < last]
+    return {day: Summary(facts, packed) for day, _, facts, packed in rows if facts}, list(_gaps(rows, first, last))
+
+
 def entries(connection: sa.Connection, subject: Subject, days: dict[date, Summary]) -> Iterator[bytes]:
     """Of some days that `read` gave, in their order."""
     listed = list(days)
     for part in (listed[start : start + 200] for start in range(0, len(listed), 200)):
         unread = table.c.day.in_([day for day in part if days[day].entries is None])
         query = sa.select(table.c.day, table.c.entries).where(*_of(subject), unread, table.c.facts.is_not(None))
-        stored = {row.day: row.entries for row in connection.execute(query)}
+        stored = {row.day: row.entries for row in connection.execute(query.execution_options(binary=True))}
         for day in part:
             if (found := stored.get(day, days[day].entries)) is None:  # forgotten in the meantime
                 found = subject.summarise(connection, day, day).get(day, Summary({})).entries
@@ -145,7 +154,8 @@ def _stored(connection: sa.Connection, subject: Subject, first: date, last: date
     # Only the last row that starts before the period can reach into it.
     before = sa.select(sa.func.max(table.c.day)).where(*_of(subject), table.c.day <= first).correlate(None)
     within = table.c.day.between(sa.func.coalesce(before.scalar_subquery(), first), last)
-    return [row for row in connection.execute(query.where(within).order_by(table.c.day)) if row[1] >= first]
+    query = query.where(within).order_by(table.c.day).execution_options(binary=True)
+    return [row for row in connection.execute(query) if row[1] >= first]
 
 
 def _gaps(rows: Iterable[Any], first: date, last: date) -> Iterator[Days]:
@@ -170,7 +180,7 @@ def _unsummarised(
 
 
 def _end_of_step(first: date, last: date) -> date:
-    return first + timedelta(min((last - first).days, _DAYS_AT_ONCE - 1))
+    return first + timedelta(min((last - first).days, DAYS_AT_ONCE - 1))
 
 
 def _runs(days: Sequence[date]) -> Iterator[Days]:

@@ -30,6 +30,7 @@ from codawatch.store.earthquakes.streams import Stream, stream_settings
 
 LARGEST_ID = 2**63 - 1
 STACKED_EVENTS = 500
+_RARE = 20_000  # earthquakes; the families of a class that has no more are found through them
 
 Kind = Literal["low_frequency", "high_frequency"]
 Moment = Annotated[str, Field(description="ISO 8601 in UTC, to the millisecond")]
@@ -204,19 +205,20 @@ def _largest_families(
     connection: Connection, settings: Settings, query: EventQuery, most: int | None
 ) -> Iterator[FamilyRow]:
     """`most` at first, and more for as long as they are taken."""
-    runs, given = _runs(connection, settings, query), 0
+    runs, given = _runs(connection, settings, query), set[int]()
     while True:
-        found = {
-            row.family: (row, run)
-            for run in runs
-            for row in listings.largest_families(connection, [run.stream.number], _span(run, query), most)
-        }
+        found, few = {}, min(20 * (most or _RARE), _RARE)
+        for run in runs:
+            only = classes.possible_families(connection, run.stream, query.classes, few) if query.classes else None
+            rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, only)
+            found |= {row.family: (row, run) for row in rows}
         largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
-        for start in range(given, len(largest), 2000):
-            yield from _family_rows(connection, settings, largest[start : start + 2000])
+        new = [one for one in largest if one[0].family not in given]
+        for start in range(0, len(new), 2000):
+            yield from _family_rows(connection, settings, new[start : start + 2000])
         if most is None or len(largest) < most:
             return
-        given, most = most, 8 * most
+        given, most = given | {row.family for row, _ in new}, 8 * most
 
 
 def family_row(connection: Connection, settings: Settings, stream: Stream, family: int) -> FamilyRow:

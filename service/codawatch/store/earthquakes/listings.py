@@ -1,6 +1,6 @@
 """Events, families and their dv/v, as they are read out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -44,7 +44,7 @@ def select_dvv(stream: int, family: int | None, span: Span, long_lived_days: flo
     its = families.alias()
     reference_ns = sa.select(its.c.reference_ns).where(its.c.family == events.c.family).scalar_subquery()
     query = sa.select(*events.c["family", "time_ns", "dvv_percent", "error_percent", "coda_cc"])
-    query = query.where(members, UNINDEXED_TIME.between(*span), events.c.dvv_percent.is_not(None))
+    query = query.where(members, events.c.time_ns.between(*span), events.c.dvv_percent.is_not(None))
     return query.where(events.c.reference_ns == reference_ns).order_by(events.c.family, events.c.time_ns)
 
 
@@ -53,11 +53,16 @@ def count_rows(connection: sa.Connection, query: sa.Select[Any], most: int | Non
 
 
 def largest_families(
-    connection: sa.Connection, streams: Iterable[int], span: Span, limit: int | None
+    connection: sa.Connection,
+    streams: Iterable[int],
+    span: Span,
+    limit: int | None,
+    only: Collection[int] | None = None,
 ) -> Iterable[sa.Row[Any]]:
     """Those whose life overlaps the span."""
     alive = families.c.last_ns >= span[0], families.c.first_ns <= span[1]
     query = sa.select(families).where(families.c.stream.in_(list(streams)), *alive)
+    query = query if only is None else query.where(families.c.family.in_(only))
     return connection.execute(query.order_by(families.c.events.desc(), families.c.family).limit(limit))
 
 

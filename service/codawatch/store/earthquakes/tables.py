@@ -72,6 +72,8 @@ events = sa.Table(
     sa.Index(None, "family", "joined_ns"),
     sa.Index(None, "stream", "grouped", "time_ns"),
 )
+_MEASURED = events.c.dvv_percent.is_not(None)
+sa.Index("ix_events_measured", events.c.family, events.c.time_ns, postgresql_where=_MEASURED, sqlite_where=_MEASURED)
 
 # Little-endian float16 with a peak of 1. Those of old orphans expire.
 event_waveforms = sa.Table(
@@ -94,6 +96,9 @@ families = sa.Table(
     optional("merged_ns", BigInteger),
     optional("merged_shift_s", Double),  # what the merger added to its members' shifts
     sa.Index(None, "stream", "born_ns"),
+)
+sa.Index(
+    "ix_families_by_size", families.c.stream, families.c.events.desc(), *families.c["family", "first_ns", "last_ns"]
 )
 
 # Each core that a family has had, by the family's size when it was chosen.

@@ -1,9 +1,10 @@
 """The catalogue by day and by distance from the crater: counts, moment, and which earthquakes a request means."""
 
+import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from statistics import median
 
@@ -15,10 +16,11 @@ from codawatch.config.recipes import digest
 from codawatch.store import summaries
 from codawatch.store.earthquakes import catalog
 from codawatch.store.earthquakes.catalog import Day, Listed
-from codawatch.store.summaries import Days, Summary
+from codawatch.store.summaries import DAYS_AT_ONCE, Days, Summary
 
 NEAR, DISTAL, FAR = ZONES = range(3)
 
+_KEPT = DAYS_AT_ONCE
 _NO_MAGNITUDE = -300.0  # its moment is 0
 _ENTRY = np.dtype([("time_s", "<f8"), ("is_own", "u1"), ("number", "<i8"), ("magnitude", "<f8"), ("zone", "u1")])
 
@@ -64,8 +66,42 @@ class Zones:
         ]
 
 
+@dataclass(frozen=True)
+class Blocks:
+    """Summaries of 64 days each: a zone's count, its `_KEPT` largest, and the rank of the largest that is left out."""
+
+    zones: Zones
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return summaries.CATALOG, f"{self.zones.key[1]} blocks"
+
+    def extent(self, connection: sa.Connection, first: date, last: date) -> Days | None:
+        """By the days on which blocks start, so each step of `summaries.fill` takes one, and none takes the newest."""
+        found = self.zones.extent(connection, first, last)
+        return found and (_block_of(found[0])[0], _block_of(found[1])[0])
+
+    def summarise(self, connection: sa.Connection, first: date, last: date) -> dict[date, Summary]:
+        if not (days := summaries.read(connection, self.zones, first, last)):
+            return {}
+        entries = _unpacked(summaries.entries(connection, self.zones, days))
+        ranks = _ranks(entries)
+        order = np.argsort(-ranks)
+        by_size = [order[entries["zone"][order] == zone] for zone in ZONES]
+        facts = {
+            "counts": [len(some) for some in by_size],
+            "left_out": [float(ranks[some[_KEPT]]) if len(some) > _KEPT else None for some in by_size],
+        }
+        kept = np.sort(np.concatenate([some[:_KEPT] for some in by_size]))
+        return {_block_of(min(days))[0]: Summary(facts, entries[kept].tobytes())}
+
+
 class Choice:
-    """The earthquakes of a period, both ends included, in the `wanted` zones or else in all."""
+    """The earthquakes of a period, both ends included, in the `wanted` zones or else in all.
+
+    Single days are read where the period has no whole block, and in blocks that leave out part of the answer. Such a
+    block has more earthquakes in the answer than it has days.
+    """
 
     def __init__(
         self,
@@ -78,38 +114,58 @@ class Choice:
         self._connection, self._subject, self._zones = connection, zones, wanted or ZONES
         self._span_s = start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf
         self._ends = start.date() if start else date.min, end.date() if end else date.max
-        found = summaries.read(connection, zones, *self._ends)
-        self._days = {day: one for day, one in found.items() if self._count(one)}
+        self._blocks, rest = summaries.inside(connection, Blocks(zones), *self._ends)
+        self._days = self._read(rest)
 
     def count(self) -> int:
-        whole = sum(self._count(one) for day, one in self._days.items() if day not in self._ends)
-        return whole + len(self._entries([day for day in self._days if day in self._ends]))
+        whole = [*self._blocks.values(), *(one for day, one in self._days.items() if day not in self._ends)]
+        cut = {day: one for day, one in self._days.items() if day in self._ends}
+        return sum(map(self._count, whole)) + len(self._entries(cut, []))
 
     def listed(self, largest: int | None = None) -> Iterator[list[Listed]]:
         """Sorted by time. With `largest`, only so many; equals come from all over the period."""
-        days = list(self._days)
+        ranks = _ranks(self._entries({}, self._blocks.values()))
+        least = np.partition(ranks, -largest)[-largest] if largest and len(ranks) >= largest else -math.inf
+        opened = {day for day, one in self._blocks.items() if self._rank(one, "left_out") > least}
+        days = self._days | self._read(map(_block_of, opened))
         if largest:
             # No day can hold one of them unless its own largest is among so many.
-            whole = sorted((day for day in days if day not in self._ends), key=self._largest, reverse=True)
-            days = sorted({*whole[:largest], *(day for day in days if day in self._ends)})
-        entries = self._entries(days)
+            ranked = {day: self._rank(one, "largest") for day, one in days.items() if day not in self._ends}
+            best = [day for day in heapq.nlargest(largest, ranked, ranked.__getitem__) if ranked[day] >= least]
+            days = {day: days[day] for day in (*best, *self._ends) if day in days}
+        entries = self._entries(days, [one for day, one in self._blocks.items() if day not in opened])
         if largest and len(entries) > largest:
             entries = entries[np.sort(np.argpartition(_ranks(entries), -largest)[-largest:])]
+        entries = entries[np.argsort(entries["time_s"], kind="stable")]
         for start in range(0, len(entries), 2000):
             numbers, is_own = entries["number"][start : start + 2000], entries["is_own"][start : start + 2000] > 0
             yield from catalog.listed_by_number(self._connection, numbers[~is_own].tolist(), numbers[is_own].tolist())
 
+    def _read(self, spans: Iterable[Days]) -> dict[date, Summary]:
+        found = (summaries.read(self._connection, self._subject, *span) for span in spans)
+        return {day: one for days in found for day, one in days.items() if self._count(one)}
+
     def _count(self, summary: Summary) -> int:
         return sum(summary.facts["counts"][zone] for zone in self._zones)
 
-    def _largest(self, day: date) -> float:
-        return max(float(self._days[day].facts["largest"][zone]) for zone in self._zones)
+    def _rank(self, summary: Summary, fact: str) -> float:
+        ranks = (summary.facts[fact][zone] for zone in self._zones)
+        return max((float(rank) for rank in ranks if rank is not None), default=-math.inf)
 
-    def _entries(self, days: list[date]) -> NDArray[np.void]:
-        packed = summaries.entries(self._connection, self._subject, {day: self._days[day] for day in days})
-        entries = np.frombuffer(b"".join(packed), _ENTRY)
+    def _entries(self, days: dict[date, Summary], blocks: Iterable[Summary]) -> NDArray[np.void]:
+        of_days = summaries.entries(self._connection, self._subject, days)
+        entries = _unpacked([*of_days, *(one.entries or b"" for one in blocks)])
         within = (entries["time_s"] >= self._span_s[0]) & (entries["time_s"] <= self._span_s[1])
         return entries[within & np.isin(entries["zone"], self._zones)]
+
+
+def _block_of(day: date) -> Days:
+    first = day - timedelta((day - date.min).days % DAYS_AT_ONCE)
+    return first, first + timedelta(DAYS_AT_ONCE - 1)
+
+
+def _unpacked(packed: Iterable[bytes]) -> NDArray[np.void]:
+    return np.frombuffer(b"".join(packed), _ENTRY)
 
 
 def _ranks(entries: NDArray[np.void]) -> NDArray[np.float64]:
