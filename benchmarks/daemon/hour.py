@@ -70,8 +70,8 @@ class Meter:
 
     def locking(self, write):
         @contextmanager
-        def call(*arguments):
-            with write(*arguments) as connection:
+        def call(*arguments, **named):
+            with write(*arguments, **named) as connection:
                 started = time.monotonic()
                 yield connection
             self.costs["Longest lock, s"] = max(self.costs["Longest lock, s"], time.monotonic() - started)

@@ -72,8 +72,8 @@ class Timed(Database):
     longest_s = longest_cpu_s = 0.0
 
     @contextmanager
-    def write(self, *wait_s):
-        with super().write(*wait_s) as connection:
+    def write(self, *wait_s, **first):
+        with super().write(*wait_s, **first) as connection:
             server = psutil.Process(connection.connection.driver_connection.info.backend_pid)
             start_s, start_cpu_s = time.perf_counter(), time.process_time() + sum(server.cpu_times()[:2])
             yield connection

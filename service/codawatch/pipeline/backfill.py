@@ -13,7 +13,7 @@ from codawatch.config.recipes import recipes_of
 from codawatch.errors import NoDataError, SettingsError
 from codawatch.identity import Channel, Selection, listing
 from codawatch.pipeline.amplitudes.daily import update_amplitudes
-from codawatch.pipeline.correlation.stacking import stack_day
+from codawatch.pipeline.correlation.stacking import stack_day, writing_hour
 from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.due.misdated import heal_store, report_spans
 from codawatch.pipeline.due.plan import Planner
@@ -119,7 +119,7 @@ def backfill_fdsn(
 def _correlate(database: Database, settings: Settings, pool: Pool, tasks: Iterable[HourTask], summary: Summary) -> None:
     for day, hours in groupby(pool.map(correlate_hour, tasks), key=lambda result: times.day_of(result.hour)):
         for result in hours:
-            with database.write() as connection:
+            with writing_hour(database, settings, result.hour, result.bands) as connection:
                 save_hour(connection, settings, result, progress.BACKFILL)
             summary.hours_correlated += 1
             summary.hours_with_skips += bool(result.skips)

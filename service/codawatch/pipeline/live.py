@@ -16,6 +16,7 @@ from codawatch import times
 from codawatch.alerts.delivery.dispatch import dispatch
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of, search_key
+from codawatch.pipeline.correlation.stacking import writing_hour
 from codawatch.pipeline.due.folders import FolderIndex
 from codawatch.pipeline.due.misdated import heal_store, move_out_of_buffer, report_spans
 from codawatch.pipeline.due.plan import Planner
@@ -246,7 +247,7 @@ class LivePipeline:
     def _correlate_one(self, task: HourTask, steps: progress.Steps) -> None:
         """Its correlations are freed before the next hour's are made."""
         result = correlate_hour(replace(task, events=None))
-        with self._database.write() as connection:
+        with writing_hour(self._database, self._settings, result.hour, result.bands) as connection:
             result.skips += self._searches.gone(connection, task)
             save_hour(connection, self._settings, result, steps)
             if task.events:

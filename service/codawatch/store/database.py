@@ -3,7 +3,7 @@
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +15,7 @@ from codawatch.locking import our_name
 from codawatch.store import write_lock
 from codawatch.store.migrate import is_current, migrate
 
-_BUSY_S = 120
+BUSY_S = 120
 _CONNECT_S = 5
 
 
@@ -60,10 +60,17 @@ class Database:
             yield connection
 
     @contextmanager
-    def write(self, wait_s: float = _BUSY_S) -> Iterator[sa.Connection]:
-        """Raises LockedError, with the name of the lock's holder, after `wait_s`."""
+    def write(
+        self, wait_s: float = BUSY_S, first: Callable[[sa.Connection], None] | None = None
+    ) -> Iterator[sa.Connection]:
+        """Raises LockedError, with the name of the lock's holder, after `wait_s`.
+
+        `first` runs before the lock is taken. On PostgreSQL, what it writes commits with the rest.
+        """
         with self.explained(), self.engine.begin() as connection:
-            write_lock.take(connection, wait_s, _BUSY_S)
+            if first:
+                first(connection)
+            write_lock.take(connection, wait_s, BUSY_S)
             yield connection
 
     def last_used_s(self, thread: threading.Thread) -> float:
@@ -111,7 +118,7 @@ def _sqlite(path: Path) -> sa.Engine:
     except OSError as error:
         raise SettingsError(f"data_dir: cannot create {path.parent}: {error.strerror}") from None
     engine = sa.create_engine(
-        sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": _BUSY_S}, max_overflow=50
+        sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": BUSY_S}, max_overflow=50
     )
 
     @sa.event.listens_for(engine, "connect")
@@ -147,7 +154,7 @@ def _postgresql(address: sa.URL) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, _: object) -> None:
-        connection.execute(f"SET lock_timeout = '{_BUSY_S}s'")  # a reader too can meet a locked table
+        connection.execute(f"SET lock_timeout = '{BUSY_S}s'")  # a reader too can meet a locked table
         connection.commit()
 
     @sa.event.listens_for(engine, "do_execute")

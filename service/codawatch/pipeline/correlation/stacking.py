@@ -1,6 +1,7 @@
 """Store an hour's correlations, and stack the hours of a day."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from datetime import date
 from itertools import groupby
 
@@ -26,13 +27,35 @@ _SERIES_AT_ONCE = 500
 _WEAK = "weak sub-stack: too little of it is coherent with the rest of the day"
 
 
+def writing_hour(
+    database: Database, settings: Settings, hour: int, bands: Sequence[BandResult]
+) -> AbstractContextManager[Connection]:
+    """The transaction for `save_correlations`. A large hour's bytes reach PostgreSQL before it takes the write lock."""
+    if not correlations.is_worth_sending_ahead(database.engine, sum(band.amplitudes.nbytes for band in bands)):
+        return database.write()
+    with database.write() as connection:
+        blocks = _blocks(connection, settings, bands)
+
+    def send(connection: Connection) -> None:
+        for band in sorted(blocks):  # or two processes with the same hour could each wait for the other
+            correlations.send_hour_ahead(connection, recipes_of(settings).hourly.key, hour, band, blocks[band])
+
+    return database.write(first=send)
+
+
 def save_correlations(connection: Connection, settings: Settings, hour: int, bands: Sequence[BandResult]) -> int:
     """Returns the number of series."""
+    for band, block in _blocks(connection, settings, bands).items():
+        correlations.save_hour(connection, recipes_of(settings).hourly.key, hour, band, block)
+    return sum(len(band.series) for band in bands)
+
+
+def _blocks(connection: Connection, settings: Settings, bands: Sequence[BandResult]) -> dict[str, HourBlock]:
     ids = register_series(connection, settings, {one: band.sampling_rate for band in bands for one in band.series})
-    for band in bands:
-        block = HourBlock(np.array([ids[one] for one in band.series], np.int32), band.weights, band.amplitudes)
-        correlations.save_hour(connection, recipes_of(settings).hourly.key, hour, str(band.band), block)
-    return len(ids)
+    return {
+        str(band.band): HourBlock(np.array([ids[one] for one in band.series], np.int32), band.weights, band.amplitudes)
+        for band in bands
+    }
 
 
 def register_series(connection: Connection, settings: Settings, rates: dict[Series, float]) -> dict[Series, int]:

@@ -22,6 +22,7 @@ from codawatch.store.correlation.tables import series
 
 _SWOLLEN_BYTES = 8 << 20
 STAGED = 0  # in place of a revision
+_AHEAD = ""  # in place of a recipe, and never committed
 _IDS_AT_ONCE = 2000
 _SPARE_DAYS = 5
 
@@ -55,6 +56,11 @@ _HOUR = (
     sa.select(hourly.c.series_ids, hourly.c.weights, hourly.c.amplitudes)
     .filter_by(recipe=sa.bindparam("recipe"), hour=sa.bindparam("hour"), band=sa.bindparam("band"))
     .execution_options(binary=True)
+)
+_HOUR_IDS = (
+    sa.select(hourly.c.recipe, hourly.c.series_ids)
+    .filter_by(hour=sa.bindparam("hour"), band=sa.bindparam("band"))
+    .where(hourly.c.recipe.in_([sa.bindparam("recipe"), sa.literal(_AHEAD)]))
 )
 _RAISE_REVISION = (
     series.update()
@@ -90,19 +96,43 @@ class DayStack:
     rejected_hours: int = 0
 
 
+def is_worth_sending_ahead(engine: sa.Engine, size_bytes: int) -> bool:
+    return size_bytes > _SWOLLEN_BYTES and engine.dialect.name != "sqlite"
+
+
+def send_hour_ahead(connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock) -> None:
+    """The slow part of `save_hour`, earlier in its transaction. It needs no write lock, since no other sees the row."""
+    stored_ids = _stored_ids(connection, recipe, hour, band).get(recipe)
+    upsert(connection, hourly, [_hour_row(connection, recipe, hour, band, block, stored_ids) | {"recipe": _AHEAD}])
+
+
 def save_hour(connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock) -> None:
     """Series that the block lacks keep what they had: their waveforms may be gone by now."""
-    for _, old in hour_blocks(connection, recipe, range(hour, hour + 1), band):
-        kept = ~np.isin(old.series_ids, block.series_ids)
-        if kept.any():
-            block = HourBlock(*(np.concatenate([new, vars(old)[k][kept]]) for k, new in vars(block).items()))
-    row = {
-        "series_ids": block.series_ids.astype("<i4").tobytes(),
-        "weights": _bytes(block.weights),
-        "amplitudes": _bytes(block.amplitudes),
-    }
-    upsert(connection, hourly, [row | {"recipe": recipe, "hour": hour, "band": band}])
+    ids, place = _stored_ids(connection, recipe, hour, band), {"hour": hour, "band": band}
+    if _AHEAD in ids and np.isin([*ids.get(recipe, ()), *block.series_ids], ids[_AHEAD]).all():
+        connection.execute(hourly.delete().filter_by(recipe=recipe, **place))
+        connection.execute(hourly.update().filter_by(recipe=_AHEAD, **place).values(recipe=recipe))  # no bytes move
+    else:
+        if _AHEAD in ids:  # another process has since stored series that it lacks
+            connection.execute(hourly.delete().filter_by(recipe=_AHEAD, **place))
+        upsert(connection, hourly, [_hour_row(connection, recipe, hour, band, block, ids.get(recipe))])
     _retire_if_swollen(connection, block.amplitudes.nbytes)
+
+
+def _stored_ids(connection: sa.Connection, recipe: str, hour: int, band: str) -> dict[str, NDArray[np.int32]]:
+    rows = connection.execute(_HOUR_IDS, {"recipe": recipe, "hour": hour, "band": band})
+    return {key: np.frombuffer(ids, "<i4") for key, ids in rows}
+
+
+def _hour_row(
+    connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock, stored_ids: NDArray[np.int32] | None
+) -> dict[str, Any]:
+    if stored_ids is not None and not np.isin(stored_ids, block.series_ids).all():
+        for _, old in hour_blocks(connection, recipe, range(hour, hour + 1), band):
+            kept = ~np.isin(old.series_ids, block.series_ids)
+            block = HourBlock(*(np.concatenate([new, vars(old)[k][kept]]) for k, new in vars(block).items()))
+    row = {"recipe": recipe, "hour": hour, "band": band, "series_ids": block.series_ids.astype("<i4").tobytes()}
+    return row | {"weights": _bytes(block.weights), "amplitudes": _bytes(block.amplitudes)}
 
 
 def hour_blocks(connection: sa.Connection, recipe: str, span: range, band: str) -> Iterator[tuple[int, HourBlock]]:
