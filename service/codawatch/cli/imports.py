@@ -39,6 +39,7 @@ def series(
     from codawatch.imports.observations.merge import planned_sets, store_observations
     from codawatch.imports.observations.table import LARGEST_FILE_BYTES, Choices, plain, read_observations
     from codawatch.results.observations.sets import Kind
+    from codawatch.store.imports import importing
 
     dialect = tables.dialect_of(timezone, encoding, dates, decimal, missing)
     known_kind: Any = kind and kind.lower().replace("-", "_")
@@ -52,7 +53,7 @@ def series(
     title = plain(file.stem) if name is None else name
     choices = Choices(title, known_kind, unit, column or (), time_column, name is not None, dialect)
     reading = read_observations(data, str(file), choices)
-    with opened(config) as (_, database), database.read() if dry_run else database.write() as connection:
+    with opened(config) as (_, database), database.read() if dry_run else importing(database) as connection:
         planned = planned_sets(connection, reading, replace)
         if not dry_run:
             store_observations(connection, reading, login(), file.name, replace)
@@ -135,11 +136,12 @@ def import_catalog(
     from codawatch.imports.earthquakes import files, merge
     from codawatch.imports.earthquakes.report import report
     from codawatch.results.earthquakes.summaries import summarise
+    from codawatch.store.imports import importing
 
     dialect = tables.dialect_of(timezone, encoding, dates, decimal, missing)
     catalog = files.read_catalog(files.read_bytes(file), str(file), dialect)
     with opened(config) as (settings, database):
-        with database.read() if dry_run else database.write() as connection:
+        with database.read() if dry_run else importing(database) as connection:
             changes = merge.plan(connection, catalog, replace)
             if not dry_run:
                 merge.apply(connection, changes, login())

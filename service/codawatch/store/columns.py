@@ -56,6 +56,12 @@ def upsert_many(connection: sa.Connection, table: sa.Table, rows: Sequence[Mappi
         upsert(connection, table, rows)
 
 
+def upsert_from(connection: sa.Connection, table: sa.Table, query: sa.Select[*tuple[Any, ...]]) -> None:
+    """`upsert` of a query's rows. Without a WHERE, SQLite would take the ON of ON CONFLICT for a join's."""
+    names, insert = query.selected_columns.keys(), _insert(connection.dialect.name, table)
+    connection.execute(_replacing(insert.from_select(names, query.where(sa.true())), table, names))
+
+
 def update_many(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Each row names the one that it changes by its `id`."""
     if rows and connection.dialect.name != "sqlite":
@@ -68,9 +74,17 @@ def update_many(connection: sa.Connection, table: sa.Table, rows: Sequence[Mappi
 
 @cache
 def _upsert(dialect: str, table: sa.Table, replaced: tuple[str, ...], from_json: bool = False) -> sa.Executable:
-    insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    insert = _insert(dialect, table)
     if from_json:
         insert = insert.from_select(replaced, sa.select(*_from_json(table, replaced).values()))
+    return _replacing(insert, table, replaced)
+
+
+def _insert(dialect: str, table: sa.Table) -> Any:
+    return import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+
+
+def _replacing(insert: Any, table: sa.Table, replaced: Sequence[str]) -> sa.Executable:
     keys = [column.name for column in table.primary_key]
     changes = {name: insert.excluded[name] for name in replaced if name not in keys}
     statement: sa.Executable = (

@@ -22,6 +22,7 @@ DAYS_AT_ONCE = 64
 Days = tuple[date, date]  # both ends included
 
 _DAY = timedelta(1)
+_MOST_RUNS = 200
 _CALENDAR = range(times.hours_of(date.min).start // 24, times.hours_of(date.max).stop // 24)
 # An earthquake's triggers, and another catalogue's solution of it, may lie on the far side of midnight.
 _MARGIN_NS = 120 * times.SECOND_NS
@@ -103,11 +104,22 @@ def fill(database: Database, subjects: Sequence[Subject]) -> Iterator[None]:
 
 def forget(connection: sa.Connection, kinds: Collection[str], times_ns: Iterable[int], recipe: str = "") -> None:
     """Something has changed at those times. Whatever it is, it may be a member of a family that was then alive."""
+    forget_days(connection, kinds, days_around(times_ns), recipe)
+
+
+def days_around(times_ns: Iterable[int]) -> list[Days]:
+    """What a change at those times outdates. Many runs of days become one, which is quicker to forget."""
     numbers = {(at + step) // times.DAY_NS for at in times_ns for step in (-_MARGIN_NS, _MARGIN_NS)}
-    if days := [times.day_of(24 * number) for number in sorted(numbers) if number in _CALENDAR]:
+    days = [times.day_of(24 * number) for number in sorted(numbers) if number in _CALENDAR]
+    runs = list(_runs(days)) if days else []
+    return runs if len(runs) <= _MOST_RUNS else [(days[0], days[-1])]
+
+
+def forget_days(connection: sa.Connection, kinds: Collection[str], runs: Sequence[Days], recipe: str = "") -> None:
+    if runs:
         delete = table.delete().where(table.c.kind == sa.bindparam("of"), *_OVERLAPS)
         delete = delete.where((table.c.recipe == recipe) | (table.c.kind == FAMILIES)) if recipe else delete
-        spans = [{"first": start, "last": end} for start, end in _runs(days)]
+        spans = [{"first": start, "last": end} for start, end in runs]
         connection.execute(delete, [span | {"of": kind} for kind in (*kinds, FAMILIES) for span in spans])
 
 

@@ -12,7 +12,7 @@ from codawatch import times
 from codawatch.imports.earthquakes.entries import Catalog, is_lasting
 from codawatch.science.geometry import distance_km
 from codawatch.store.alerts.silences import Action, record_action
-from codawatch.store.earthquakes.catalog import Earthquake, add, numbered, remove, remove_between
+from codawatch.store.earthquakes.catalog import Earthquake, change, numbered, remove_between
 from codawatch.store.locations.origins import SAME_WITHIN, SAME_WITHIN_KM
 
 _MOST_CANDIDATES = 20
@@ -53,8 +53,7 @@ def plan(connection: Connection, catalog: Catalog, replace: bool) -> Changes:
 def apply(connection: Connection, changes: Changes, who: str) -> None:
     if not (changes.new or changes.revised or changes.removed):
         return
-    remove(connection, [*changes.revised, *changes.removed])
-    add(connection, [*changes.revised.values(), *changes.new])
+    change(connection, [*changes.revised, *changes.removed], [*changes.revised.values(), *changes.new])
     detail = f"{len(changes.new)} new, {len(changes.revised)} revised, {len(changes.removed)} removed"
     record_action(connection, Action(times.now(), who, "import catalog", detail))
 

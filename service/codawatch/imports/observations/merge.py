@@ -10,6 +10,7 @@ from codawatch.errors import ConflictError
 from codawatch.imports.observations.table import NewSet, Reading, plain
 from codawatch.results.observations.sets import DATE_KINDS, ObservationSet, describe, find_set
 from codawatch.store.alerts.silences import Action, record_action
+from codawatch.store.imports import begin_writing
 from codawatch.store.observations import sets
 from codawatch.store.observations.sets import StoredSet
 
@@ -36,13 +37,15 @@ def store_observations(
     connection: Connection, reading: Reading, who: str, source: str, replacing: bool = False
 ) -> list[ObservationSet]:
     planned = planned_sets(connection, reading, replacing)
+    savers = [sets.stage_observations(connection, new.rows) for new in planned]
+    begin_writing(connection)
     if reading.sets[0].kind in DATE_KINDS:
         _withdraw_dates(connection, reading.sets, replacing)
-    for new in planned:
+    for new, save in zip(planned, savers, strict=True):
         set_id = sets.save_set(connection, new.name, new.kind, new.unit, plain(source))
         if replacing:
             sets.clear_set(connection, set_id)
-        sets.save_observations(connection, set_id, new.rows)
+        save(set_id=set_id)
         action = "replace observations" if replacing else "import observations"
         record_action(connection, Action(times.now(), who, action, f"{new.name}: {len(new.rows)} rows"))
     return [describe(connection, find_set(connection, new.name)) for new in planned]
@@ -51,6 +54,7 @@ def store_observations(
 def delete_observations(connection: Connection, name: str, who: str) -> ObservationSet:
     stored = find_set(connection, name)
     was = describe(connection, stored)
+    begin_writing(connection)
     sets.delete_set(connection, stored.id)
     record_action(connection, Action(times.now(), who, "delete observations", f"{name}: {was.count} rows"))
     return was

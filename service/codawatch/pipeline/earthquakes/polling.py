@@ -16,6 +16,7 @@ from codawatch.imports.earthquakes.files import read_catalog
 from codawatch.science.geometry import EARTH_RADIUS_KM
 from codawatch.store.database import Database
 from codawatch.store.earthquakes.catalog import numbered
+from codawatch.store.imports import importing
 from codawatch.store.runtime import read_note, write_note
 from codawatch.waveforms.fdsn.client import Client, FdsnRefusalError, FdsnSlowError, FdsnTooLargeError
 
@@ -36,11 +37,12 @@ def poll_events(database: Database, settings: Settings) -> bool:
     # An hour ahead, since the two clocks may differ.
     listed = _import(database, settings, start, now + timedelta(hours=1))
     # A service that has lost its database may answer that there is nothing.
-    gone = set(earlier.value["ids"]) - listed if earlier and listed else set()
+    if earlier and listed and (gone := set(earlier.value["ids"]) - listed):
+        with importing(database) as connection:
+            stored = numbered(connection, start, now + timedelta(hours=1), [])
+            withdrawn = [number for number, one in stored.items() if one.event_id in gone]
+            merge.apply(connection, merge.Changes([], {}, 0, withdrawn), _WHO)
     with database.write() as connection:
-        stored = numbered(connection, start, now + timedelta(hours=1), []) if gone else {}
-        withdrawn = [number for number, one in stored.items() if one.event_id in gone]
-        merge.apply(connection, merge.Changes([], {}, 0, withdrawn), _WHO)
         write_note(connection, _NOTE, {"asked": asked, "ids": sorted(listed)})
     return True
 
@@ -63,7 +65,7 @@ def _import(database: Database, settings: Settings, start: datetime, end: dateti
         with database.read() as connection:
             changes = merge.plan(connection, catalog, replace=False)
         if replace(changes, unchanged=0) != merge.Changes([], {}, 0, []):  # most polls need no lock
-            with database.write() as connection:
+            with importing(database) as connection:
                 merge.apply(connection, merge.plan(connection, catalog, replace=False), _WHO)
     return listed
 

@@ -207,7 +207,8 @@ def _largest_families(
     """`most` at first, and more for as long as they are taken."""
     runs, given = _runs(connection, settings, query), set[int]()
     while True:
-        found, few = {}, min(20 * (most or _RARE), _RARE)
+        found: dict[int, tuple[Row[Any], ShownDays]] = {}
+        few = min(20 * most, _RARE) if most else _RARE
         for run in runs:
             only = classes.possible_families(connection, run.stream, query.classes, few) if query.classes else None
             rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, only)

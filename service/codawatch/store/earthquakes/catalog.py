@@ -1,15 +1,18 @@
 """The catalogue: the earthquakes that were imported, and those of our own that none of them stands for."""
 
+import json
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store import summaries
+from codawatch.store import imports, summaries
+from codawatch.store.columns import among
 from codawatch.store.earthquakes.records import AnyRow, Query
 from codawatch.store.earthquakes.tables import earthquakes, events, network_onsets
 from codawatch.store.locations import origins
@@ -183,25 +186,35 @@ def numbered(
     }
 
 
+def change(connection: sa.Connection, removed: Sequence[int], added: Sequence[Earthquake]) -> None:
+    """Within `importing`, it takes the write lock as late as it can."""
+    if connection.dialect.name == "sqlite":  # which limits the parameters of a statement
+        listed = sa.func.json_each(json.dumps(list(removed))).table_valued("value")
+        which: sa.ColumnElement[bool] = earthquakes.c.id.in_(sa.select(listed))
+    else:
+        which = among(connection, earthquakes.c.id, removed)
+    gone = connection.scalars(sa.select(earthquakes.c.time).where(which)).all()
+    days = summaries.days_around(map(times.to_ns, chain(gone, (row.time for row in added))))
+    insert = imports.staged(connection, earthquakes, added)
+    imports.begin_writing(connection)
+    connection.execute(earthquakes.delete().where(which))
+    insert()
+    imports.hold_lock(connection)
+    summaries.forget_days(connection, [summaries.CATALOG], days)
+
+
 def add(connection: sa.Connection, rows: Sequence[Earthquake]) -> None:
-    for part in _parts(len(rows)):
-        connection.execute(earthquakes.insert(), [row._asdict() for row in rows[part]])
-    summaries.forget(connection, [summaries.CATALOG], (times.to_ns(row.time) for row in rows))
+    change(connection, [], rows)
 
 
 def remove(connection: sa.Connection, numbers: Sequence[int]) -> None:
-    for part in _parts(len(numbers)):
-        _remove(connection, earthquakes.c.id.in_(numbers[part]))
+    change(connection, numbers, [])
 
 
 def remove_between(connection: sa.Connection, start: datetime, end: datetime) -> int:
-    return _remove(connection, *within(earthquakes, start, end))
-
-
-def _remove(connection: sa.Connection, *which: sa.ColumnElement[bool]) -> int:
-    gone = connection.scalars(earthquakes.delete().where(*which).returning(earthquakes.c.time)).all()
-    summaries.forget(connection, [summaries.CATALOG], map(times.to_ns, gone))
-    return len(gone)
+    numbers = connection.scalars(sa.select(earthquakes.c.id).where(*within(earthquakes, start, end))).all()
+    remove(connection, numbers)
+    return len(numbers)
 
 
 def _parts(count: int) -> Iterator[slice]:

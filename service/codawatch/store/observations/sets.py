@@ -1,16 +1,14 @@
 """What else the observatory measures or notes, in named sets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from codawatch import times
-from codawatch.store.columns import upsert
+from codawatch.store.imports import staged
 from codawatch.store.observations.tables import observation_sets, observations
-
-_ROWS_A_STATEMENT = 10_000
 
 
 class StoredSet(NamedTuple):
@@ -53,9 +51,12 @@ def save_set(connection: sa.Connection, name: str, kind: str, unit: str | None, 
 
 
 def save_observations(connection: sa.Connection, set_id: int, rows: Sequence[Observation]) -> None:
-    for start in range(0, len(rows), _ROWS_A_STATEMENT):
-        part = rows[start : start + _ROWS_A_STATEMENT]
-        upsert(connection, observations, [row._asdict() | {"set_id": set_id} for row in part])
+    stage_observations(connection, rows)(set_id=set_id)
+
+
+def stage_observations(connection: sa.Connection, rows: Sequence[Observation]) -> Callable[..., None]:
+    """Returns what saves them under a `set_id`. Of rows at one time, the last counts."""
+    return staged(connection, observations, list({row.time: row for row in rows}.values()))
 
 
 def clear_set(connection: sa.Connection, set_id: int) -> None:

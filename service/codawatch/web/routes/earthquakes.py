@@ -14,6 +14,7 @@ from codawatch.results.earthquakes import catalog
 from codawatch.results.earthquakes.summaries import summarise
 from codawatch.results.locations.details import OwnLocation, PickRow, own_location
 from codawatch.store.earthquakes.catalog import count, listed
+from codawatch.store.imports import importing
 from codawatch.tabular import PLAIN
 from codawatch.web.access import Writer
 from codawatch.web.context import CSV_TOO, MAX_ROWS, Context, Format, Problem, Within, refuse_too_many, table
@@ -103,7 +104,7 @@ async def upload_catalog(
 
     def work() -> CatalogImport:
         catalog = read_catalog(data, "the upload", dialect)
-        with context.database.read() if dry_run else context.database.write() as connection:
+        with context.database.read() if dry_run else importing(context.database) as connection:
             changes = merge.plan(connection, catalog, replace)
             if not dry_run:
                 merge.apply(connection, changes, who)
@@ -122,5 +123,5 @@ def delete_earthquakes(context: Context, who: Writer, period: Within) -> Deleted
     """Removes the imported earthquakes of a period; both `from` and `to` are required."""
     if not (period.start and period.end):
         raise HTTPException(400, "give both `from` and `to`")
-    with context.database.write() as connection:
+    with importing(context.database) as connection:
         return DeletedEarthquakes(removed=merge.delete(connection, period.start, period.end, who))

@@ -17,6 +17,7 @@ from codawatch.results.observations.sets import (
     observation_sets,
 )
 from codawatch.results.thinning import FEWEST_POINTS
+from codawatch.store.imports import importing
 from codawatch.store.observations.sets import count_observations
 from codawatch.tabular import PLAIN
 from codawatch.web.access import Writer
@@ -76,7 +77,7 @@ async def upload(
     def work() -> list[ImportedSet]:
         choices = Choices(name, kind, unit, column or (), time_column, dialect=dialect)
         reading = read_observations(data, "the upload", choices)
-        with context.database.write() as connection:
+        with importing(context.database) as connection:
             stored = store_observations(connection, reading, who, "upload", replace)
         said = {"unused_columns": reading.unused_columns, "remarks": reading.remarks}
         return [ImportedSet.model_validate(one.model_dump() | said) for one in stored]
@@ -87,5 +88,5 @@ async def upload(
 @router.delete("/observations")
 def delete(context: Context, who: Writer, name: Name) -> ObservationSet:
     """Removes a set with all its rows."""
-    with context.database.write() as connection:
+    with importing(context.database) as connection:
         return delete_observations(connection, name, who)
