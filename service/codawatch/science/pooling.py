@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from codawatch.science.arrays import Floats, Integers
-from codawatch.science.ramps import Trace, day_to_day_noise
+from codawatch.science.ramps import Trace, day_to_day_noise, usual_error
 
 _LEVEL_DAYS = 10
 _NOISE_KNOWN_AFTER = 20
@@ -41,13 +41,32 @@ def mean_trace(traces: Sequence[Trace]) -> Trace:
     settled = base + mean(grid([trace.settled for trace in traces]) - levels)
     errors = np.sqrt(np.nansum((weights * grid([one.errors for one in traces])) ** 2, axis=0)) / weights.sum(axis=0)
     offsets = mean(grid([trace.offsets for trace in traces]))
-    return Trace(days, values, errors, offsets, base + mean(fresh - levels), settled, day_to_day_noise(values))
+    fresh = base + mean(fresh - levels)
+    return Trace(days, values, errors, offsets, fresh, settled, day_to_day_noise(values), usual_error(errors))
 
 
-def majority(values: Floats) -> Floats:
-    """What most of the rows do, from (member, day) with NaN for none. Every day needs a value."""
-    levels, base = _levels(values, _median_nearer_zero)
-    return base + _median_nearer_zero(values - levels)
+def majorities(values: Floats, groups: Integers) -> Floats:
+    """As (group, day), what most of each group's members do. The arguments are as for `middle_two`."""
+
+    def pool(parts: Floats) -> Floats:
+        """Of an even number, the middle value that claims less: half of the members are no majority."""
+        return np.nan_to_num(np.clip(0, *middle_two(parts, groups)))
+
+    levels, base = _levels(values, pool)
+    return base + pool(values - levels)
+
+
+def middle_two(values: Floats, groups: Integers) -> tuple[Floats, Floats]:
+    """As (group, day), the values on either side of each group's median.
+
+    `values` are (member, day) with NaN for none. Each row of `groups` names members, and is filled up with -1.
+    """
+    by_day = np.vstack([values, np.full(values.shape[1], np.nan)]).T.copy()
+    ranked = by_day.take(groups, axis=1)
+    ranked.sort()
+    count = np.isfinite(ranked).sum(axis=2, dtype=np.int32)
+    starts = np.arange(0, ranked.size, groups.shape[1]).reshape(count.shape)
+    return ranked.take(starts + np.maximum(count - 1, 0) // 2).T, ranked.take(starts + count // 2).T
 
 
 def on_days(days: Integers, own_days: Sequence[Integers], rows: Sequence[Floats]) -> Floats:
@@ -64,11 +83,4 @@ def _levels(values: Floats, pool: Callable[[Floats], Floats]) -> tuple[Floats, F
     for running in (sums, counts):
         running[:, _LEVEL_DAYS:] -= running[:, :-_LEVEL_DAYS].copy()
     levels = sums / np.where(counts > 0, counts, np.nan)
-    return levels, np.cumsum(pool(np.diff(levels, prepend=0)))
-
-
-def _median_nearer_zero(values: Floats) -> Floats:
-    """Of an even number, the middle value that claims less: half of the members are no majority."""
-    ranked, count, day = np.sort(values, axis=0), np.isfinite(values).sum(axis=0), np.arange(values.shape[1])
-    middle: Floats = np.clip(0, ranked[np.maximum(count - 1, 0) // 2, day], ranked[count // 2, day])
-    return np.nan_to_num(middle)
+    return levels, np.cumsum(pool(np.diff(levels, prepend=0)), axis=-1)

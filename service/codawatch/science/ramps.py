@@ -45,6 +45,11 @@ class Trace:
     fresh: Floats
     settled: Floats
     noise: Floats  # the recent scatter from day to day, which a steady slope does not raise
+    usual_error: Floats
+
+    def since(self, position: int) -> Self:
+        """Without the days before."""
+        return type(self)(*(part[..., position:] for part in vars(self).values()))
 
     @classmethod
     def together(cls, traces: Sequence["Trace"]) -> Self:
@@ -68,7 +73,6 @@ class Ramps:
     doubt: Floats  # its error, from days whose stated error is unusually large
     offset: Floats  # its error, from breaks in the coda
     gap_days: Integers  # the days of long gaps that it spans; as (length, day)
-    usual_error: Floats  # one a day
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,10 @@ class Background:
     spread: Floats  # the standard deviation of the change less the season
     swing: Floats  # one a day: that of the curve itself
     noise: Floats  # one a day: `Trace.noise` on the last quiet day
+
+    def since(self, position: int) -> Self:
+        """Without the days before."""
+        return type(self)(*(part[..., position:] for part in vars(self).values()))
 
 
 def clip_spikes(days: Integers, values: Floats, errors: Floats, offsets: Floats) -> Trace:
@@ -92,12 +100,17 @@ def clip_spikes(days: Integers, values: Floats, errors: Floats, offsets: Floats)
     settled = np.where(
         np.diff(days, append=0) == 1, np.clip(values, centred - 1.5 * noise, centred + 1.5 * noise), fresh
     )
-    return Trace(days, values, errors, offsets, fresh, settled, noise)
+    return Trace(days, values, errors, offsets, fresh, settled, noise, usual_error(errors))
 
 
 def day_to_day_noise(values: Floats) -> Floats:
     """A standard deviation, from the median second difference of the last 90 values."""
     return _recent_median(np.abs(values - 2 * lagged(values, 1) + lagged(values, 2)), 90) * (1.4826 / 6**0.5)
+
+
+def usual_error(errors: Floats) -> Floats:
+    """The median of the last 240."""
+    return _recent_median(errors, 240) if errors.any() else errors
 
 
 def fit_ramps(trace: Trace) -> Ramps:
@@ -107,8 +120,7 @@ def fit_ramps(trace: Trace) -> Ramps:
     >>> round(float(fit_ramps(clip_spikes(np.arange(47), fall, 0 * fall, 0 * fall)).change[1, -1]), 3)
     -0.21
     """
-    usual_error = _recent_median(trace.errors, 240) if trace.errors.any() else trace.errors
-    extra = np.sqrt(np.maximum(trace.errors**2 - (1.5 * usual_error) ** 2, 0))
+    extra = np.sqrt(np.maximum(trace.errors**2 - (1.5 * trace.usual_error) ** 2, 0))
     steps = np.diff(trace.days, prepend=trace.days[0]) - 1
     missing = np.cumsum(np.where(steps >= GAP_DAYS, steps, 0))
     change, before, doubt, gap_days = [], [], [], []
@@ -122,7 +134,7 @@ def fit_ramps(trace: Trace) -> Ramps:
         doubt.append(np.sqrt(np.maximum(_slid(errors, weights) ** 2, _slid(errors**2, weights**2))))
         gap_days.append(missing - lagged(missing, window - 1))
     offset = np.sqrt([np.abs(trace.offsets**2 - lagged(trace.offsets, window - 1) ** 2) for window in WINDOWS])
-    return Ramps(trace, np.array(change), np.array(before), np.array(doubt), offset, np.array(gap_days), usual_error)
+    return Ramps(trace, np.array(change), np.array(before), np.array(doubt), offset, np.array(gap_days))
 
 
 def learn_background(ramps: Ramps, busy: Flags) -> Background:

@@ -3,11 +3,13 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from codawatch.alerts.rules import unrest
 from codawatch.alerts.rules.episodes import advance
 from codawatch.alerts.rules.signals import judge, verdicts
 from codawatch.alerts.rules.words import ending, first_sign, smallest_change
 from codawatch.config.alerting import Rule
 from codawatch.imports.backtest import SeriesFile
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 from tests.support.precursors import CASES, START, curve
 from tests.support.unrest import (
@@ -165,6 +167,32 @@ def test_day_by_day_equals_the_backtest_with_bands_gaps_and_stations(tmp_path):
     batch = fired(DIP, [until(one, day) for one in whole])
     assert len(batch) >= 2
     assert [(e.start, e.end, e.subjects) for e in stored.values()] == [(e.start, e.end, e.subjects) for e in batch]
+
+
+@pytest.mark.slow
+def test_a_lesson_from_earlier_in_the_day_changes_no_verdict(tmp_path, monkeypatch):
+    random, shelf, learned, learn = np.random.default_rng(0), Shelf(tmp_path), [], unrest.learn_background
+    monkeypatch.setattr(unrest, "learn_background", lambda *given: learned.append(1) or learn(*given))
+    change = ramp(900, 200, 8, -0.5) + ramp(900, 560, 10, -0.6) + ramp(900, 600, 10, 0.6) + ramp(900, 850, 6, -0.5)
+    bands = np.array([one.values for one in heavy_tails(900, 3, change)[2:]])
+    bands[0, random.random(900) < 0.2] = bands[1, 580:] = np.nan
+
+    def judged(values, shelf):
+        curves = [replace(curve(row, name=str(n)), shelf=shelf) for n, row in enumerate(values)]
+        first = START + timedelta(values.shape[1] - 2)
+        return [(one.verdicts, one.least) for rule in (DROP, DIP, RISE) for one in judge(rule, curves, first)]
+
+    spared = holding = 0
+    for today in (203, 568, 607, 761, 854):
+        values = bands[:, : today + 1].copy()
+        judged(values, shelf)
+        for day in (-1, -30):  # the open day moves, and then late data comes
+            values[:, day] -= 0.05
+            expected, before = judged(values, NO_SHELF), len(learned)
+            assert judged(values, shelf) == expected
+            spared += len(learned) == before
+            holding += len(learned) == before and any(v.holds for found, _ in expected for v in found.values())
+    assert spared >= 3 and holding >= 2
 
 
 def until(one, day):

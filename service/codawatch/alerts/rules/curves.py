@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast, overload
 import numpy as np
 
 from codawatch.science.arrays import Flags, Floats, Integers
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 _T = TypeVar("_T")
 
@@ -74,6 +75,7 @@ class Curve:
     offsets: Mapping[date, float] = field(default_factory=dict)
     # For a ratio: what it was divided by on each day.
     divisors: Mapping[date, float] = field(default_factory=dict)
+    shelf: Shelf = NO_SHELF  # for what its closed days have taught
 
     @cached_property
     def memo(self) -> Memo:

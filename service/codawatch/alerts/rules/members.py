@@ -1,4 +1,4 @@
-"""The curves of many series at once. Rules ask for months of them every hour, though only the open day has changed."""
+"""Rules ask every hour for months of all series and years of the network, though only the open day has changed."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.velocity.flags import UNKNOWN_OFFSET, split
 from codawatch.store.shelf import NO_SHELF, Shelf
-from codawatch.store.velocity import recent
-from codawatch.store.velocity.lines import Line
+from codawatch.store.velocity import recent, values
+from codawatch.store.velocity.lines import Line, past_of_combined
 
 # The layers of a table. Where a line has no row for a day, all are NaN.
 DVV, ERROR, CC, BASELINE_CC, OFFSET_ERROR, IS_OPEN, HOURS, HAS_UNKNOWN_OFFSET = _LAYERS = range(8)
@@ -48,6 +48,22 @@ class Members:
             table = self._table(connection, some, first.toordinal(), last.toordinal(), as_first_published)
             yield some, table.numbers[:, :, first.toordinal() - table.first : last.toordinal() - table.first + 1]
 
+    def combined(
+        self, connection: Connection, line: Line, first: date, last: date, as_first_published: bool
+    ) -> tuple[Integers, Floats]:
+        """`read_layers` of the network or a group."""
+        if self.shelf is NO_SHELF or last < date.max:
+            return read_layers(connection, line, first, last, as_first_published)
+        key, past = ("combined", line.id, first, as_first_published), past_of_combined(connection, line)
+        was, days, numbers = self.shelf.get(key) or (None, *as_layers(()))
+        closed = int(np.append(numbers[IS_OPEN] == 1, True).argmax()) if was == past else 0
+        since = date.fromordinal(days[closed - 1] + 1) if closed else first
+        new_days, new = read_layers(connection, line, since, last, as_first_published)
+        days, numbers = np.append(days[:closed], new_days), np.hstack([numbers[:, :closed], new])
+        if not closed:
+            self.shelf.put(key, (past, days, numbers))
+        return days, numbers
+
     def _table(self, connection: Connection, lines: Sequence[Line], first: int, last: int, as_first: bool) -> _Table:
         pasts, key = {line.id: self.past_of(line) for line in lines}, ("members", lines[0].id, len(lines))
         kept: _Table | None = self.shelf.get(key)
@@ -77,6 +93,14 @@ def _fill(connection: Connection, table: _Table, ids: set[int], first: int, as_f
         keys, *columns = zip(*rows, strict=True)
         days, numbers = as_layers(columns)
         table.numbers[[places[key] for key in keys], :, days - table.first] = numbers.T
+
+
+def read_layers(
+    connection: Connection, line: Line, first: date, last: date, as_first_published: bool
+) -> tuple[Integers, Floats]:
+    return as_layers(
+        list(zip(*values.read_measured(connection, line.id, first, last, as_first_published), strict=True))
+    )
 
 
 def as_layers(columns: Sequence[Sequence[Any]]) -> tuple[Integers, Floats]:

@@ -47,10 +47,13 @@ def _judge_bands(
 ) -> list[Judged]:
     def fit() -> tuple[Fitted, Sequence[Curve]]:
         traces = [clip_spikes(one.days, one.values, one.daily_errors, one.offset_errors) for one in bands]
-        return Fitted(traces, is_station), bands[1:]  # kept, so that their ids stay theirs
+        return Fitted(traces, is_station, bands[0].shelf, bands[0].name), bands[
+            1:
+        ]  # kept, so that their ids stay theirs
 
     together = tuple(map(id, bands))
-    tracks = memo(("ramps", together), fit)[0].tracks(rule)
+    asked = [one.days[max(at - rule.days + 1, 0)] for one in bands if (at := one.position(first)) < len(one.days)]
+    tracks = memo(("ramps", together), fit)[0].tracks(rule, int(min(asked, default=max(one.days[-1] for one in bands))))
     found = [
         Judged(curve, *_verdicts(rule, curve, track, first, last, counts), is_station=is_station)
         for curve, track in zip(bands, tracks, strict=False)
@@ -83,8 +86,8 @@ def _verdicts(
 ) -> tuple[dict[date, Verdict], tuple[float, int] | None]:
     wanted, found, least, run = curve.position(first), {}, None, 0
     let_go = rule.direction * rule.let_go
-    for at in range(max(wanted - rule.days + 1, 0), len(curve.points)):
-        point, severity = curve.points[at], float(track.severity[at])
+    for position in range(max(wanted - rule.days + 1, track.skipped), len(curve.points)):
+        point, severity = curve.points[position], float(track.severity[at := position - track.skipped])
         if point.day > last:
             break
         if np.isnan(severity):
@@ -92,11 +95,11 @@ def _verdicts(
         reach, before = float(track.reach[at]), float(track.before[at])
         breached = severity > 1 and counts(curve, point.day, reach)
         run = run + 1 if breached else 0
-        if at < wanted:
+        if position < wanted:
             continue
         beside = {one.curve.band: one.verdicts[point.day].severity for one in bands if point.day in one.verdicts}
         band = max(beside, key=beside.__getitem__, default=curve.band)
-        span = (point.day - curve.points[track.onset[at]].day).days
+        span = int(curve.days[position] - curve.days[track.skipped + track.onset[at]])
         found[point.day] = Verdict(
             point=point,
             threshold=before + rule.direction * reach,
@@ -104,7 +107,7 @@ def _verdicts(
             breached=breached,
             holds=run >= rule.days,
             recovered=not track.is_open[at] and not point.provisional,
-            since=curve.points[at - max(min(run, rule.days), 1) + 1 - rule.confirm].day if breached else point.day,
+            since=curve.points[position - min(run, rule.days) + 1 - rule.confirm].day if breached else point.day,
             reach=reach,
             standard=Standard(float(track.level[at]), before, before + let_go * reach),
             ramp=Ramp(

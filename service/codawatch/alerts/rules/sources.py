@@ -24,6 +24,7 @@ from codawatch.alerts.rules.members import (
     OFFSET_ERROR,
     Members,
     as_layers,
+    read_layers,
 )
 from codawatch.alerts.rules.seismic_sources import SeismicSources
 from codawatch.alerts.rules.signals import backed_by
@@ -132,20 +133,19 @@ class Sources:
         return with_past(curve, (self._read(one, quantity, date.min, date.max) for one in earlier))
 
     def _read(self, line: Line, quantity: str, first: date, last: date) -> Curve:
-        def read() -> tuple[Integers, Floats]:
-            return as_layers(
-                list(zip(*values.read_measured(self._connection, line.id, first, last, self._first), strict=True))
-            )
-
-        # Rules ask for several quantities of a combined line.
-        days, numbers = read() if line.series_id is not None else self.memo(("read", line.id, first, last), read)
+        if line.series_id is not None:
+            days, numbers = read_layers(self._connection, line, first, last, self._first)
+        else:  # rules ask for several quantities of it
+            read = partial(self._kept.combined, self._connection, line, first, last, self._first)
+            days, numbers = self.memo(("read", line.id, first, last), read)
         return self._curve(line, *next(_points(days, numbers[None], quantity)), quantity)
 
     def _curve(self, line: Line, points: Points, offsets: dict[date, float], quantity: str) -> Curve:
         if series := line.series:
-            return Curve(line.name, line.band, points, series.stations, offsets=offsets)
+            return Curve(line.name, line.band, points, series.stations, offsets=offsets, shelf=self._kept.shelf)
         name = line.band if line.name == "network" else f"{line.name} {line.band}"
-        return Curve(name, line.band, points, members=partial(self._members, line, quantity), offsets=offsets)
+        members = partial(self._members, line, quantity)
+        return Curve(name, line.band, points, members=members, offsets=offsets, shelf=self._kept.shelf)
 
     def of_series(self, members: Sequence[Line], quantity: str, first: date, last: date) -> Iterator[Curve]:
         """As `curve`, for many at once and over a span that is not long."""

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from codawatch.alerts.rules.curves import Curve, Points
-from codawatch.science.pooling import majority
+from codawatch.science.pooling import majorities, middle_two
 
 # A network has far more series than bands, so their whole history is not read. The days of one block are judged on
 # the same stretch of it, whenever that is done.
@@ -26,21 +26,20 @@ def station_curves(curve: Curve, first: date, last: date) -> list[Curve]:
     """Of one band."""
     if (members := curve.members) is None:
         return []
-    return curve.memo(("stations", first, last), lambda: list(_pooled(members(first, last), curve.band, first, last)))
+    return curve.memo(("stations", first, last), lambda: _pooled(members(first, last), curve, first, last))
 
 
-def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Iterator[Curve]:
-    curves = [member for member in members if member.points]
-    if not curves:
-        return
+def _pooled(members: Iterable[Curve], whole: Curve, first: date, last: date) -> list[Curve]:
+    if not (curves := [member for member in members if member.points]):
+        return []
     every, places = [curve.arrays for curve in curves], defaultdict(list)
     unfinished = np.zeros((last - first).days + 1, bool)
     grid = np.full((3, len(curves), len(unfinished)), np.nan)
     columns = np.concatenate([one.days for one in every]) - first.toordinal()
     cells = columns + np.repeat(np.arange(len(curves)) * grid.shape[2], [len(one) for one in every])
-    shared = np.concatenate(
-        [curve.offset_errors if curve.offsets else np.zeros(len(one)) for curve, one in zip(curves, every, strict=True)]
-    )
+    shared = np.zeros(len(cells))
+    if any(curve.offsets for curve in curves):
+        shared = np.concatenate([curve.offset_errors for curve in curves])
     daily = np.sqrt(np.fmax(np.concatenate([one.errors for one in every]) ** 2 - shared**2, 0))
     for layer, numbers in zip(grid, (np.concatenate([one.values for one in every]), daily, shared), strict=True):
         layer.ravel()[cells] = numbers
@@ -48,18 +47,24 @@ def _pooled(members: Iterable[Curve], band: str, first: date, last: date) -> Ite
     for place, curve in enumerate(curves):
         for station in curve.stations:
             places[station].append(place)
-    for station, own in sorted(places.items()):
-        values, errors, offsets = grid.take(own, axis=1)
-        count = np.isfinite(values).sum(axis=0)
-        known = np.flatnonzero(count)
-        middle = count[known] // 2, known
-        error, offset = (
-            np.sort(part, axis=0)[middle] if (part > 0).any() else np.zeros(len(known)) for part in (errors, offsets)
+    is_known, found = np.isfinite(grid[0]), {}
+    counts, alike = {station: is_known[own].sum(axis=0) for station, own in places.items()}, defaultdict(list)
+    for station, count in counts.items():
+        alike[(count > 0).tobytes()].append(station)
+    for stations in alike.values():  # those with the same days, which most have
+        known = np.flatnonzero(counts[stations[0]])
+        rows, days = sorted({row for station in stations for row in places[station]}), first.toordinal() + known
+        groups = np.full((len(stations), max(len(places[station]) for station in stations)), -1)
+        for group, station in zip(groups, stations, strict=True):
+            group[: len(places[station])] = np.searchsorted(rows, places[station])
+        values, *doubts = grid.take(known, axis=2).take(rows, axis=1)
+        errors, offsets = (
+            middle_two(part, groups)[1] if (part > 0).any() else np.zeros((len(groups), len(known))) for part in doubts
         )
-        total = np.hypot(error / np.sqrt(count[known]), offset)
-        days = first.toordinal() + known
-        points = Points(
-            days, majority(values.take(known, axis=1)), np.where(total > 0, total, np.nan), unfinished[known]
-        )
-        offset_of = {date.fromordinal(days[at]): float(offset[at]) for at in np.flatnonzero(offset)}
-        yield Curve(f"{station} {band}".strip(), band, points, frozenset([station]), offsets=offset_of)
+        for station, value, error, offset in zip(stations, majorities(values, groups), errors, offsets, strict=True):
+            total = np.hypot(error / np.sqrt(counts[station][known]), offset)
+            points = Points(days, value, np.where(total > 0, total, np.nan), unfinished[known])
+            offset_of = {date.fromordinal(days[at]): float(offset[at]) for at in np.flatnonzero(offset)}
+            name, own = f"{station} {whole.band}".strip(), frozenset([station])
+            found[station] = Curve(name, whole.band, points, own, offsets=offset_of, shelf=whole.shelf)
+    return [found[station] for station in sorted(found)]

@@ -3,12 +3,16 @@
 The bands of one curve are judged alone and as a mean, and share their busy days. Those days teach no background, and
 the background decides which days are busy. Each depends only on earlier days of the other, so going round until nothing
 changes gives what judging day by day would.
+
+The open day changes neither the earlier busy days nor its own background. So for the rest of that day, a lesson holds
+the background of the last months, and only those are fitted again.
 """
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +22,7 @@ from codawatch.science.arrays import Flags, Floats, Integers
 from codawatch.science.departure import MIN_HISTORY
 from codawatch.science.pooling import mean_trace
 from codawatch.science.ramps import LENGTHS, WINDOWS, Background, Trace, fit_ramps, lagged, learn_background
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 # Row 0 of each table here is the single day, and the others are the ramps. Then come the curves, and their days.
 _LENGTHS, _WINDOWS = np.append(1, LENGTHS), np.append(4, WINDOWS)
@@ -34,13 +39,16 @@ _BAND_FLOOR, _STATION_FLOOR, _HIGHEST_FLOOR, _ACROSS_A_GAP = 1.25, 2.5, 4.0, 3.5
 # A single day must stray this many times farther than the rule asks of a ramp.
 _ONE_DAY = 4.5
 _LEVEL_VALUES, _FLAT_VALUES = 5, 15
+# No ramp reaches back over so many values, and no unrest casts its shadow so far ahead.
+_RUN_UP = int(WINDOWS[-1]) + 2
 
 
 @dataclass(frozen=True)
 class Track:
-    """What a rule makes of one curve, on each of its days."""
+    """What a rule makes of one curve, on each of its days but the `skipped` first ones."""
 
-    trace: Trace
+    trace: Trace  # whole
+    skipped: int
     severity: Floats  # 1 at the threshold; NaN while history lacks
     change: Floats
     reach: Floats  # the change that fires it
@@ -54,12 +62,34 @@ class Track:
     least_values: Integers  # the longest ramp whose reach is about that
 
 
-class _Members:
-    """Curves that have the same days, and what every rule needs of them."""
+@dataclass(frozen=True)
+class _Alike:
+    """Curves that have the same days."""
 
-    def __init__(self, traces: Sequence[Trace], on_sigmas: Floats, on_floor: Floats, is_station: bool) -> None:
-        self.traces, self.on_sigmas, self.on_floor, self.is_station = traces, on_sigmas, on_floor, is_station
-        self.ramps = ramps = fit_ramps(trace := Trace.together(traces))
+    traces: Sequence[Trace]
+    on_sigmas: Floats
+    on_floor: Floats
+    is_station: bool
+
+
+@dataclass(frozen=True)
+class _Lesson:
+    """What it takes to judge the days from `first` on. The lists have an entry for each set of `_Alike` curves."""
+
+    closed_days: bytes  # a digest of what it was learned from
+    busy_days: tuple[int, ...]
+    first: int
+    skipped: list[int]
+    backgrounds: list[Background]
+
+
+class _Members:
+    """What every rule needs of some curves, to judge their days from `first` on."""
+
+    def __init__(self, alike: _Alike, skipped: int = 0, first: int = 0) -> None:
+        self.alike, self.skipped = alike, skipped
+        self.ramps = ramps = fit_ramps(trace := Trace.together([one.since(skipped) for one in alike.traces]))
+        self.unjudged = max(MIN_HISTORY - skipped, int(trace.days.searchsorted(first)))
         self.level, self.short_level, slow = (trace.level(count) for count in (_LEVEL_VALUES, 3, _FLAT_VALUES))
         self.drift, yesterday = np.abs(slow - lagged(slow, 2 * _FLAT_VALUES)), lagged(self.short_level, 1)
         self.change = np.concatenate([[trace.values - yesterday], ramps.change])
@@ -86,7 +116,7 @@ def judged_with(rule: Rule) -> tuple[Rule, ...]:
 class Fitted:
     """The ramps of a curve's bands. Rules mostly agree on which days are busy, and then share all that follows."""
 
-    def __init__(self, traces: Sequence[Trace], is_station: bool = False) -> None:
+    def __init__(self, traces: Sequence[Trace], is_station: bool, shelf: Shelf, name: str) -> None:
         wider, higher = (_STATION, _STATION_FLOOR) if is_station else (1.0, 1.0)
         factors = [(np.ones(_COLUMN.shape), 1.0)]
         if len(traces) > 1:
@@ -95,44 +125,95 @@ class Fitted:
         alike = defaultdict(list)
         for number, trace in enumerate(traces):
             alike[trace.days.tobytes()].append(number)
-        self._members = [
-            _Members([traces[n] for n in own], wider * on_sigmas[:, own], higher * on_floor[own], is_station)
+        self._alike = [
+            _Alike([traces[n] for n in own], wider * on_sigmas[:, own], higher * on_floor[own], is_station)
             for own in alike.values()
         ]
         self._order = np.argsort(np.concatenate(list(alike.values()))).tolist()
-        self._days, self._memo = traces[-1].days, Memo()
-        self._places = [np.searchsorted(self._days, one.ramps.trace.days) for one in self._members]
+        self._traces, self._days, self._memo = traces, traces[-1].days, Memo()
+        self._own_days = [one.traces[0].days for one in self._alike]
+        self._shelf, self._name = shelf, name
 
-    def tracks(self, rule: Rule) -> list[Track]:
-        """One for each band and, if there are several, one more for their mean."""
+    def tracks(self, rule: Rule, first: int) -> list[Track]:
+        """From the day `first` on at least: one for each band and, if there are several, one more for their mean."""
         judges = judged_with(rule)
-        return self._memo(judges, lambda: self._settled(judges))[rule]
+        key = "lesson", self._name, int(self._days[0]), judges
+        lesson: _Lesson | None = self._memo(key, partial(self._shelf.get, key))
+        if lesson and lesson.first <= first and lesson.closed_days == self._closed_days:
+            return self._memo((judges, "recent"), lambda: self._recent(judges, lesson))[rule]
+        return self._memo(judges, lambda: self._settled(judges, key, first))[rule]
 
-    def _settled(self, judges: Sequence[Rule]) -> dict[Rule, list[Track]]:
-        busy, quiet = np.zeros(len(self._days), bool), self._memo
+    def _recent(self, judges: Sequence[Rule], lesson: _Lesson) -> dict[Rule, list[Track]]:
+        members = self._memo((lesson.first, *lesson.skipped), lambda: self._fitted(lesson.skipped, lesson.first))
+        # Rules that agree on the busy days have the same background.
+        memo = self._memo((lesson.first, lesson.busy_days), Memo)
+        return self._round(judges, members, lesson.backgrounds, memo)[0]
+
+    def _settled(self, judges: Sequence[Rule], key: Hashable, first: int) -> dict[Rule, list[Track]]:
+        members = self._memo("members", lambda: self._fitted([0] * len(self._alike), 0))
+        busy, places = np.zeros(len(self._days), bool), [np.searchsorted(self._days, own) for own in self._own_days]
+
+        def learn() -> list[Background]:
+            return [learn_background(one.ramps, busy[own]) for one, own in zip(members, places, strict=True)]
+
         while True:
             # Only the first round is kept: a long history may take many.
-            memo = Memo() if busy.any() else quiet
-            found, falls, tracks = np.zeros(len(busy), bool), list[_Span](), {}
-            learned = memo("background", partial(self._learned, busy))
-            for judge in judges:
-                undone = falls if judge.direction > 0 and judge.quantity == "dvv" else []
-                pairs = memo((judge, tuple(undone)), partial(self._tracked, judge, learned, undone))
-                every = [track for some, _ in pairs for track in some]
-                tracks[judge] = [every[number] for number in self._order]
-                for own, (some, spans) in zip(self._places, pairs, strict=True):
-                    for track in some if spans else ():
-                        found[own] |= track.is_open
-                    falls += spans if judge.direction < 0 else []
+            memo = Memo() if busy.any() else self._memo
+            tracks, found = self._round(judges, members, learned := memo("background", learn), memo)
             if np.array_equal(found, busy):
-                return tracks
+                break
             busy = found
+        if self._shelf is not NO_SHELF and (lesson := self._lesson(first, self._days[busy], learned)):
+            self._shelf.put(key, lesson)
+        return tracks
 
-    def _learned(self, busy: Flags) -> list[Background]:
-        return [learn_background(one.ramps, busy[own]) for one, own in zip(self._members, self._places, strict=True)]
+    def _fitted(self, skipped: Sequence[int], first: int) -> list[_Members]:
+        return [_Members(one, count, first) for one, count in zip(self._alike, skipped, strict=True)]
 
-    def _tracked(self, rule: Rule, learned: list[Background], undone: list[_Span]) -> list[_Tracked]:
-        return [_track(rule, members, usual, undone) for members, usual in zip(self._members, learned, strict=True)]
+    def _round(
+        self, judges: Sequence[Rule], members: list[_Members], learned: list[Background], memo: Memo
+    ) -> tuple[dict[Rule, list[Track]], Flags]:
+        """The tracks, and the days that they make busy."""
+        busy, falls, tracks = np.zeros(len(self._days), bool), list[_Span](), {}
+        for judge in judges:
+            undone = falls if judge.direction > 0 and judge.quantity == "dvv" else []
+            pairs = memo((judge, tuple(undone)), partial(_tracked, judge, members, learned, undone))
+            every = [track for some, _ in pairs for track in some]
+            tracks[judge] = [every[number] for number in self._order]
+            for one, (some, spans) in zip(members, pairs, strict=True):
+                for track in some if spans else ():
+                    busy[self._days.searchsorted(one.ramps.trace.days)] |= track.is_open
+                falls += spans if judge.direction < 0 else []
+        return tracks, busy
+
+    def _lesson(self, first: int, busy_days: Integers, learned: list[Background]) -> _Lesson | None:
+        """It begins with a run-up on which no curve is busy. None if there has never been one."""
+        while True:
+            going_on = [(own, int(own.searchsorted(first)) - _RUN_UP) for own in self._own_days if own[-1] >= first]
+            if any(start < 0 for _, start in going_on):
+                return None
+            begin = min(own[start] for own, start in going_on)
+            if not len(within := busy_days[(busy_days >= begin) & (busy_days < first)]):
+                break
+            first = int(within[0])
+        skipped = [max(int(own.searchsorted(begin)) - _LEVEL_VALUES, 0) for own in self._own_days]
+        backgrounds = list(map(Background.since, learned, skipped))
+        return _Lesson(self._closed_days, tuple(busy_days.tolist()), first, skipped, backgrounds)
+
+    @cached_property
+    def _closed_days(self) -> bytes:
+        """Of the newest day, only the noise enters a background. That is a median, and seldom moves."""
+        digest = hashlib.sha256()
+        for one in self._traces:
+            closed = int(one.days.searchsorted(self._days[-1]))
+            digest.update(
+                np.concatenate([one.days, one.noise, *(p[:closed] for p in (one.values, one.errors, one.offsets))])
+            )
+        return digest.digest()
+
+
+def _tracked(rule: Rule, members: list[_Members], learned: list[Background], undone: list[_Span]) -> list[_Tracked]:
+    return [_track(rule, one, usual, undone) for one, usual in zip(members, learned, strict=True)]
 
 
 def _track(rule: Rule, members: _Members, usual: Background, undone: list[_Span]) -> _Tracked:
@@ -148,7 +229,7 @@ def _track(rule: Rule, members: _Members, usual: Background, undone: list[_Span]
         beyond = np.where(reaches_back, trace.fresh[:, later] - level[:, onset, None], np.inf)
         gone[..., later] = np.minimum(gone[..., later], beyond)
     severity = gone / reach
-    severity[..., :MIN_HISTORY] = 0
+    severity[..., : members.unjudged] = 0
 
     least = reach[1:].min(axis=0)
     drift = np.maximum(0.2 * least, np.clip(0.75 * usual.swing, rule.at_least / 2, 2 * rule.at_least))
@@ -167,7 +248,7 @@ def _track(rule: Rule, members: _Members, usual: Background, undone: list[_Span]
     before = members.before.take(chosen)
     # People are told how far the curve has moved: the fit overshoots a step, and clipping holds back a steep last day.
     parts = {
-        "severity": np.where(place >= MIN_HISTORY, severity.take(chosen), np.nan),
+        "severity": np.where(place >= members.unjudged, severity.take(chosen), np.nan),
         "change": np.where(lengths <= 7, trace.values, members.short_level) - before,
         "reach": reach.take(chosen),
         "before": before,
@@ -179,9 +260,8 @@ def _track(rule: Rule, members: _Members, usual: Background, undone: list[_Span]
         "least": least,
         "least_values": ((reach[1:] <= 1.1 * least) * _COLUMN).max(axis=0),
     }
-    return [
-        Track(one, **{name: part[n] for name, part in parts.items()}) for n, one in enumerate(members.traces)
-    ], spans
+    own = ({name: part[n] for name, part in parts.items()} for n in range(len(level)))
+    return [Track(one, members.skipped, **its) for one, its in zip(members.alike.traces, own, strict=True)], spans
 
 
 def _unrest(
@@ -212,9 +292,9 @@ def _reach(rule: Rule, members: _Members, usual: Background) -> Floats:
     # A change must also be large against the curve's whole range, and against its usual stated error.
     swing = np.array([lagged(usual.swing, length // 2) for length in LENGTHS])  # the ramp itself widens it
     wide = np.minimum(sigmas / 4 * (1 + _COLUMN / 25) * swing, highest * np.maximum(_COLUMN / 20, 1))
-    least = np.maximum(rule.at_least * np.sqrt(np.maximum(_COLUMN / 12, 1)), wide) * members.on_floor
-    least = np.maximum(least, np.minimum(sigmas / 2 * ramps.usual_error, highest))
-    spread = usual.spread * (sigmas * members.on_sigmas * _FEWER_CHANCES)
+    least = np.maximum(rule.at_least * np.sqrt(np.maximum(_COLUMN / 12, 1)), wide) * members.alike.on_floor
+    least = np.maximum(least, np.minimum(sigmas / 2 * ramps.trace.usual_error, highest))
+    spread = usual.spread * (sigmas * members.alike.on_sigmas * _FEWER_CHANCES)
     reach = np.maximum(spread, least)
     if (gap_days := ramps.gap_days[:, None]).any():
         # Nobody saw what the curve did in a gap: allow it a random walk, and a season. A watch allows only so much.
@@ -227,7 +307,7 @@ def _reach(rule: Rule, members: _Members, usual: Background) -> Floats:
     doubt, offset = 0.75 * sigmas * ramps.doubt, 0.5 * sigmas * ramps.offset
     reach = np.maximum(np.maximum(reach, offset), np.sqrt(spread**2 + doubt**2))
     one_day = np.full(reach.shape[1:], np.inf)
-    if not (rule.confirm or members.is_station):
+    if not (rule.confirm or members.alike.is_station):
         one_day = np.maximum(_ONE_DAY * sigmas * usual.noise, np.maximum(2 * reach[0], highest))
         one_day = np.maximum(one_day, sigmas * np.hypot(ramps.trace.errors, ramps.offset[0]))
     return np.concatenate([one_day[None], reach])

@@ -145,6 +145,7 @@ class _Sweep:
                 settled.replace_blocks(connection, line.id, joint.blocks)
             if closed := [value.day for value in found if not value.provisional]:
                 mark_revised(connection, line, closed[0])
+                lines.mark_past_changed(connection, line)
             if following is None:
                 _combine_last_24_hours(connection, settings, line, self._members, joint.shift_percent)
             problem = None if self._members else "no series has both its stations in it"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import starmap
 from operator import attrgetter
+from uuid import uuid4
 
 import sqlalchemy as sa
 
@@ -13,7 +14,7 @@ from codawatch.config.recipes import (
     Recipes,
 )
 from codawatch.identity import Band, Series, series_named
-from codawatch.store import tables
+from codawatch.store import runtime, tables
 from codawatch.store.columns import among, update_many
 from codawatch.store.correlation.series import StoredSeries
 from codawatch.store.recipes import save_recipe
@@ -92,6 +93,16 @@ def mark_combined_due(connection: sa.Connection, band: str, day: date) -> None:
     """
     marked = lines.update().where(lines.c.series_id.is_(None), lines.c.band == band)
     connection.execute(marked.values(due_from=_no_later_than(day), revision=lines.c.revision + 1))
+
+
+def mark_past_changed(connection: sa.Connection, combined: Line) -> None:
+    runtime.write_note(connection, f"past {combined.name} {combined.band}", uuid4().hex)
+
+
+def past_of_combined(connection: sa.Connection, combined: Line) -> str:
+    """It stays the same for as long as the line's closed days do, whichever process combines them."""
+    note = runtime.read_note(connection, f"past {combined.name} {combined.band}")
+    return note.value if note else ""
 
 
 def _no_later_than(day: date) -> sa.ColumnElement[date]:
