@@ -50,7 +50,8 @@ def majorities(values: Floats, groups: Integers) -> Floats:
 
     def pool(parts: Floats) -> Floats:
         """Of an even number, the middle value that claims less: half of the members are no majority."""
-        return np.nan_to_num(np.clip(0, *middle_two(parts, groups)))
+        middle: Floats = np.clip(0, *middle_two(parts, groups))
+        return np.nan_to_num(middle)
 
     levels, base = _levels(values, pool)
     return base + pool(values - levels)

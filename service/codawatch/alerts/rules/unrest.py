@@ -206,9 +206,8 @@ class Fitted:
         digest = hashlib.sha256()
         for one in self._traces:
             closed = int(one.days.searchsorted(self._days[-1]))
-            digest.update(
-                np.concatenate([one.days, one.noise, *(p[:closed] for p in (one.values, one.errors, one.offsets))])
-            )
+            parts = (part[:closed] for part in (one.values, one.errors, one.offsets))
+            digest.update(np.concatenate([one.days, one.noise, *parts]).tobytes())
         return digest.digest()
 
 

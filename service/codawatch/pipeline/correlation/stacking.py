@@ -14,7 +14,7 @@ from codawatch.config.methods import Correlation
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Series
 from codawatch.pipeline.correlation.pairs import BandResult
-from codawatch.pipeline.correlation.sums import Sums, day_stacks, sliding_stacks
+from codawatch.pipeline.correlation.sums import Sums, day_stacks
 from codawatch.science.noise.stack import strong_substacks, weighted_stack
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
@@ -95,13 +95,6 @@ def stack_strong_hours(
         stacks.append(DayStack(series_id, used, float(weights[kept].sum()), stack, left_out))
         rejected += [(series_id, hour) for hour, keep in zip(by_hour, kept, strict=True) if not keep]
     return stacks, rejected
-
-
-def last_24_hours(connection: Connection, settings: Settings, band: str, hour: int, shelf: Shelf) -> list[DayStack]:
-    recipe, span = recipes_of(settings).hourly.key, range(hour - 23, hour + 1)
-    if settings.correlation.reject_weak:
-        return stack_strong_hours(correlations.hour_blocks(connection, recipe, span, band), settings.correlation)[0]
-    return sliding_stacks(connection, recipe, band, span, shelf)
 
 
 def stack_day(database: Database, settings: Settings, day: date, steps: Steps, shelf: Shelf = NO_SHELF) -> None:

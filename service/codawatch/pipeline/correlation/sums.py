@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from codawatch.store.correlation import correlations, progress
 from codawatch.store.correlation.correlations import DayStack, HourBlock
-from codawatch.store.shelf import Shelf
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 Stamps = dict[int, Hashable]  # as `progress.stamps` gives them
 
@@ -71,8 +71,20 @@ def _completed(
     sums: Sums, connection: Connection, recipe: str, band: str, stamps: Stamps, shelf: Shelf, key: Hashable
 ) -> list[DayStack]:
     for hour in [hour for hour in stamps if hour not in sums.stamps]:
-        for _, block in correlations.hour_blocks(connection, recipe, range(hour, hour + 1), band):
+        for block in _blocks(connection, recipe, band, hour, stamps[hour], shelf if hour == max(stamps) else NO_SHELF):
             sums.add(block)
     sums.stamps = stamps
     shelf.put(key, sums)
     return sums.stacks()
+
+
+def _blocks(
+    connection: Connection, recipe: str, band: str, hour: int, stamp: Hashable, shelf: Shelf
+) -> list[HourBlock]:
+    """One or none. The newest hour goes into both sums, and is read from the store once."""
+    blocks: list[HourBlock]
+    kept, blocks = shelf.get(key := ("newest", band)) or (None, [])
+    if kept != (hour, stamp):
+        blocks = [block for _, block in correlations.hour_blocks(connection, recipe, range(hour, hour + 1), band)]
+        shelf.put(key, ((hour, stamp), blocks))
+    return blocks

@@ -45,7 +45,7 @@ class Anchors:
         line = due.line
         is_alike = line.coda_start_s == due.coda_start_s and line.open_day in (None, open_day) and not due.staged
         # Each change of a series raises its revision by one, and leaves that revision on the day that has changed.
-        return bool(open_day and is_alike and due.stored.revision == line.revision + 1 and self.past_of(line))
+        return bool(open_day and is_alike and due.stored.revision - line.revision in (0, 1) and self.past_of(line))
 
     def read(self, line: Line, day: date) -> Anchor | None:
         anchor: Anchor | None = self.shelf.get(("anchor", line.id))
@@ -58,7 +58,9 @@ def measure_anchored(connection: Connection, batch: Batch, kept: Anchors) -> dic
     if hour is None or day is None:
         return {}
     today = correlations.day_stacks(connection, day, [due.stored.id for due in batch.members])
-    members = [due for due in batch.members if today.get(due.stored.id, (None,))[0] == due.stored.revision]
+    members = [
+        due for due in batch.members if due.stored.revision in (due.line.revision, today.get(due.stored.id, (None,))[0])
+    ]
     members.sort(key=lambda due: (due.coda_start_s, due.stored.series.components))  # so that those of a coda meet
     states = clocks.read_clocks(connection, recipes_of(settings).hourly.key, day, day)
     faults = {(one.station, day): one for one in states if one.is_faulty and settings.dvv.correct_clocks}
@@ -68,8 +70,7 @@ def measure_anchored(connection: Connection, batch: Batch, kept: Anchors) -> dic
         if not (anchor := kept.read(due.line, day)):
             return
         outcomes[due.line.id] = Outcome(Update(misfit_percent=due.line.misfit_percent))
-        stored, stack = due.stored, today[due.stored.id][1]
-        if stack.hours >= least:
+        if (stored := due.stored).revision != due.line.revision and (stack := today[stored.id][1]).hours >= least:
             its_faults = faults if faults and len(stored.series.stations) == 2 else {}
             amplitudes = corrected(stack.amplitudes[None], [day], stored.series, stored.sampling_rate, its_faults)
             yield Newer(due.line.id, anchor, amplitudes[0], stack.hours, date.max)

@@ -1,6 +1,6 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -12,10 +12,10 @@ from sqlalchemy import Connection
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import Recipes, recipes_of
-from codawatch.pipeline.correlation.stacking import last_24_hours
 from codawatch.pipeline.tracking import Tracker, untracked
 from codawatch.pipeline.velocity.anchored import Anchors, measure_anchored
 from codawatch.pipeline.velocity.batches import Batch, Due, Outcome, measure, measure_in_worker
+from codawatch.pipeline.velocity.last_hours import last_24_hours, span_of
 from codawatch.pipeline.workers.pool import INLINE, Pool
 from codawatch.results.correlation.codas import coda_start_s
 from codawatch.store.correlation import correlations, progress
@@ -104,7 +104,22 @@ class _Survey:
             every = every_series(connection, settings, with_staged)
             if imported := next((due.stored for due in every if due.stored.imported), None):
                 self._days = max(self._days, len(correlations.day_entries(connection, imported.id)))
-        self._due = sorted(filter(wanted, filter(self._is_due, every)), key=lambda due: due.stored.series.band.hz)
+            due = list(filter(wanted, filter(self._is_due, every)))
+            if not wanted:
+                due += self._left_behind(connection, [one for one in every if not self._is_due(one)])
+        self._series = {one.stored.id: one.stored for one in every}
+        self._due = sorted(due, key=lambda due: due.stored.series.band.hz)
+
+    def _left_behind(self, connection: Connection, unchanged: list[Due]) -> list[Due]:
+        """Those that lack the newest hour. Their last 24 hours have moved on all the same."""
+        hour, least = self._newest_hour, self._settings.correlation.min_hours
+        lacking = {due.line.id: due for due in unchanged if not due.line.problem and not due.stored.imported}
+        if hour is None or not lacking:
+            return []
+        for one in recent.read_recent(connection, list(lacking), range(hour, hour + 1)):
+            del lacking[one.line_id]
+        counts = correlations.count_hours(connection, self._recipe, span_of(hour)) if lacking else Counter()
+        return [due for due in lacking.values() if counts[due.stored.id] >= least]
 
     def _is_due(self, due: Due) -> bool:
         line = due.line
@@ -141,7 +156,9 @@ class _Survey:
         if due.line.band != self._band and self._newest_hour is not None:
             self._band, self._stacks = due.line.band, {}
             with self._database.read() as connection:
-                stacks = last_24_hours(connection, self._settings, self._band, self._newest_hour, self._anchors.shelf)
+                stacks = last_24_hours(
+                    connection, self._settings, self._band, self._series, self._newest_hour, self._anchors.shelf
+                )
             self._stacks = {stack.series_id: stack for stack in stacks}
         return replace(due, last_24_hours=self._stacks.get(due.stored.id))
 

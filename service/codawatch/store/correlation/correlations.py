@@ -1,7 +1,7 @@
 """Hourly and daily correlations."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -153,6 +153,13 @@ def _retire_if_swollen(connection: sa.Connection, size_bytes: int) -> None:
 def hours_kept(connection: sa.Connection, recipe: str, span: range) -> set[int]:
     within = (hourly.c.recipe == recipe, hourly.c.hour >= span.start, hourly.c.hour < span.stop)
     return set(connection.scalars(sa.select(hourly.c.hour).where(*within)))
+
+
+def count_hours(connection: sa.Connection, recipe: str, span: range) -> Counter[int]:
+    """How many of these hours each series has, by its id."""
+    within = (hourly.c.recipe == recipe, hourly.c.hour >= span.start, hourly.c.hour < span.stop)
+    ids = b"".join(connection.scalars(sa.select(hourly.c.series_ids).where(*within).execution_options(binary=True)))
+    return Counter(np.frombuffer(ids, "<i4").tolist())
 
 
 def hours_before(connection: sa.Connection, before: int) -> list[int]:

@@ -24,10 +24,12 @@ class Point(NamedTuple):
     flag: str | None
 
 
-def day_spans(connection: sa.Connection, line_ids: Collection[int]) -> dict[int, tuple[date, date]]:
-    """The first and last day of each line that has any."""
+def day_spans(
+    connection: sa.Connection, line_ids: Collection[int], since: date = date.min
+) -> dict[int, tuple[date, date]]:
+    """The first and last day of each line that has any, from `since` on."""
     ends = (
-        sa.select(end(dvv.c.day)).where(dvv.c.line_id == lines.c.id).scalar_subquery()
+        sa.select(end(dvv.c.day)).where(dvv.c.line_id == lines.c.id, dvv.c.day >= since).scalar_subquery()
         for end in (sa.func.min, sa.func.max)
     )
     rows = connection.execute(sa.select(lines.c.id, *ends).where(among(connection, lines.c.id, line_ids))).all()

@@ -138,12 +138,9 @@ def values_by_day(
 ) -> Iterator[tuple[date, dict[int, Value]]]:
     """The values of several lines, day after day. Memory holds some weeks, however long the history."""
     step = max(20_000 // max(len(line_ids), 1), 1)
-    if not (ends := day_spans(connection, line_ids).values()):
+    if not (ends := day_spans(connection, line_ids, first).values()):
         return
-    start, stop = (
-        max(first, min(a for a, _ in ends)).toordinal(),
-        min(last, max(b for _, b in ends)).toordinal(),
-    )
+    start, stop = min(a for a, _ in ends).toordinal(), min(last, max(b for _, b in ends)).toordinal()
     for ordinal in range(start, stop + 1, step):
         within = dvv.c.day.between(date.fromordinal(ordinal), date.fromordinal(min(ordinal + step - 1, stop)))
         days: dict[date, dict[int, Value]] = {}
