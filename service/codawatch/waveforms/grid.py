@@ -38,11 +38,14 @@ class Grid:
         runs = winners(tiers(runs))
         plain = cls(hour * HOUR_NS, _main_rate(hour * HOUR_NS, runs))
         own = [run for run in runs if nominal_rate(_rate(run)) == plain.sampling_rate]
-        starts = plain.position(np.concatenate([run.rows["start_ns"] for run in own]))
+        return plain.through(np.concatenate([run.rows["start_ns"] for run in own]))
+
+    def through(self, start_ns: NDArray[np.int64]) -> Self:
+        """This grid, which has no offset, moved to the phase that most of these times have."""
+        starts = self.position(start_ns)
         # Stamps that jitter around a whole period must not fall on both ends of the range.
-        slack = 1.5 * plain.tolerance
-        phases = np.sort(starts - np.floor(starts + slack))
-        return cls(plain.hour_ns, plain.sampling_rate, round(phases[len(phases) // 2] * plain.period_ns))
+        phases = np.sort(starts - np.floor(starts + 1.5 * self.tolerance))
+        return type(self)(self.hour_ns, self.sampling_rate, round(phases[len(phases) // 2] * self.period_ns))
 
     @property
     def size(self) -> int:
@@ -73,10 +76,6 @@ def nominal_rate(rate: float) -> float:
 
 def place(grid: Grid, runs: Sequence[Run], dtype: type[np.floating[Any]]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
     """The samples on the grid, and which of them are valid. Of two chains the better wins, then the earlier."""
-    if len(runs) == 1 and runs[0].samples.dtype.kind == "i" and (copied := _copied(grid, runs[0])):
-        first, values = copied
-        if first <= 0 and len(values) + first >= grid.size:  # the usual hour
-            return values[-first : grid.size - first].astype(dtype), np.ones(grid.size, np.bool_)
     samples, valid = np.zeros(grid.size, dtype), np.zeros(grid.size, np.bool_)
     for chain, drift in _ranked_chains(runs):
         first, values = _copied(grid, chain) or _interpolated(grid, chain, drift)

@@ -1,7 +1,9 @@
 """Read one hour of one channel from the files that hold it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from io import FileIO
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -11,12 +13,13 @@ from numpy.typing import NDArray
 from codawatch.errors import InputError
 from codawatch.identity import Channel
 from codawatch.times import HOUR_NS, SECOND_NS, hour_start, iso
+from codawatch.waveforms.formats.alike import alike_records
 from codawatch.waveforms.formats.compressed import open_waveforms
-from codawatch.waveforms.formats.decode import Run, decode_records, record_bytes
-from codawatch.waveforms.formats.records import ROW, Rows, index_chunks
+from codawatch.waveforms.formats.decode import Run, decode_records, record_bytes, run_samples
+from codawatch.waveforms.formats.records import CHUNK_BYTES, ROW, Rows, index_chunks
 from codawatch.waveforms.formats.sac import HEADER_BYTES, SacHeader, read_sac_header, read_sac_samples
-from codawatch.waveforms.grid import Grid, place
-from codawatch.waveforms.scan import plausible
+from codawatch.waveforms.grid import Grid, nominal_rate, place
+from codawatch.waveforms.scan import HIGHEST_RATE_HZ, plausible
 from codawatch.waveforms.sinc import HALF_WIDTH
 
 # float32 holds every whole number up to here.
@@ -50,6 +53,46 @@ class ChannelHour:
 
 def read_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHour:
     """The hour on one time grid, whatever the order of the pieces and their records."""
+    return _seamless_hour(channel, hour, pieces) or _assembled_hour(channel, hour, pieces)
+
+
+def _seamless_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHour | None:
+    """A shortcut, with the same result, for the usual hour: records that are alike, on one grid and without a gap."""
+    if not (alike := alike_records(data := _plain_bytes(pieces))) or alike.channel != channel:
+        return None
+    rate, hour_ns = alike.sampling_rate, hour * HOUR_NS
+    if not (1 <= rate <= HIGHEST_RATE_HZ and rate == nominal_rate(rate) and alike.samples.all()):
+        return None
+    first_end_ns = int(alike.start_ns[0]) + round(alike.samples[0] * (SECOND_NS / rate))
+    if first_end_ns <= hour_ns or alike.start_ns[-1] >= hour_ns + HOUR_NS:  # it would have a say in the phase
+        return None
+    grid = Grid(hour_ns, rate).through(alike.start_ns)
+    starts, ends = grid.position(alike.start_ns), alike.samples.cumsum()
+    first, misfits = round(starts[0]), starts - (ends - alike.samples)
+    if first > 0 or first + ends[-1] < grid.size or np.abs(misfits - first).max() > grid.tolerance:
+        return None
+    if (samples := run_samples(data)) is None or len(samples) != ends[-1] or not _is_exact(samples):
+        return None
+    kept = samples[-first : grid.size - first].astype(np.float32)
+    return ChannelHour(channel, rate, kept, None, grid.offset_ns / SECOND_NS, 0)
+
+
+def _plain_bytes(pieces: Sequence[Piece]) -> bytes:
+    """Nothing if they are large, or if one cannot be read whole."""
+    parts, wanted = [], sum(piece.last_byte - piece.first_byte for piece in set(pieces))
+    with suppress(OSError):
+        for piece in _in_order(pieces) if wanted <= CHUNK_BYTES else ():
+            with FileIO(piece.path) as file:
+                file.seek(piece.first_byte)
+                parts.append(file.read(max(piece.last_byte - piece.first_byte, 0)))
+    return b"".join(parts) if sum(map(len, parts)) == wanted else b""
+
+
+def _in_order(pieces: Sequence[Piece]) -> list[Piece]:
+    return sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte))
+
+
+def _assembled_hour(channel: Channel, hour: int, pieces: Sequence[Piece]) -> ChannelHour:
     found = Found.within(channel, hour * HOUR_NS, (hour + 1) * HOUR_NS, pieces)
     runs, bad_records = found.decode()
     if not runs:
@@ -110,7 +153,7 @@ class Found:
     @classmethod
     def within(cls, channel: Channel, start_ns: int, end_ns: int, pieces: Sequence[Piece]) -> Self:
         found = cls(channel, start_ns, end_ns)
-        for piece in sorted(set(pieces), key=lambda piece: (piece.path, piece.first_byte)):
+        for piece in _in_order(pieces):
             found.read(piece)
         return found
 

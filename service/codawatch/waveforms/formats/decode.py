@@ -104,7 +104,7 @@ def _decode(data: bytes, rows: Rows) -> list[Run]:
     """Halve a run that fails until the records at fault stand alone."""
     parts = record_bytes(data, rows)
     records = data if len(parts[0]) == len(data) else b"".join(parts)
-    samples = _run_samples(records) if len(rows) > 1 else _record_samples(records)
+    samples = run_samples(records) if len(rows) > 1 else _record_samples(records)
     if samples is not None and len(samples) == rows["samples"].sum():
         return [Run(rows, samples)]
     if len(rows) == 1:
@@ -113,7 +113,8 @@ def _decode(data: bytes, rows: Rows) -> list[Run]:
     return _decode(data, rows[:middle]) + _decode(data, rows[middle:])
 
 
-def _run_samples(records: bytes) -> NDArray[Any] | None:
+def run_samples(records: bytes) -> NDArray[Any] | None:
+    """None unless the records follow each other and are sound."""
     try:
         with pymseed.MS3TraceList() as traces:
             traces.add_buffer(records, unpack_data=True)

@@ -37,6 +37,7 @@ _LONGEST_VERSION_2_BYTES = 128 << 10
 # The vectorised parse has a fixed cost, so it waits for this many records of one length.
 _STREAK = 4
 _WORTH_A_BATCH = 128
+_A_DAY_OF_RECORDS = 65_536
 _CODES = slice(8, 20)
 _CODE = re.compile(r"[A-Za-z0-9-]*")
 _SIGNATURE = re.compile(rb"[DRQM](?:(?<=M)S\x03|(?<=[0-9 \0]{6}.)[ \0].{16}[\0-\x17][\0-\x3b][\0-\x3c])", re.S)
@@ -188,7 +189,7 @@ class _Indexer:
         is_version_2 = self.data[self.position] != ord("M")
         if is_version_2 and not self.position and len(self.data) > 64 * header.length:  # the first of many
             self.named[self.data[_CODES].tobytes()] = header.channel
-            self._take_uniform(header.length)
+            self._take_uniform(header.length, _A_DAY_OF_RECORDS)
             if self.position:
                 return
         self.streak = self.streak + 1 if is_version_2 and header.length == self.last_length else 0
@@ -240,9 +241,8 @@ class _Indexer:
             first = max(first, candidate) + 1
         return len(self.data)
 
-    def _take_uniform(self, length: int) -> None:
+    def _take_uniform(self, length: int, window: int = 2048) -> None:
         # Growing windows keep the work linear when a file is interrupted often.
-        window = 2048
         while count := min(window, (len(self.data) - self.position) // length):
             rows = self._uniform_rows(count, length)
             if len(rows):

@@ -3,6 +3,7 @@
 This is only a shortcut: it stops at the first record that is at all unusual and leaves that one to libmseed.
 """
 
+import struct
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,8 @@ from codawatch.times import SECOND_NS
 # The unit of the fraction of a second and of the time correction in a miniSEED 2 header.
 STAMP_NS = 100_000
 
-_FIXED_BYTES = 48
+_FIXED_BYTES, _LONGEST_HEAD_BYTES = 48, 128
+_BLOCKETTE_BYTES = {100: 12, 1000: 8, 1001: 8}
 _CORRECTION_APPLIED = 0x02
 _SAMPLE_ENCODINGS = (1, 3, 4, 5, 10, 11)
 _FIELDS = (
@@ -55,11 +57,11 @@ class Headers:
 def leading_headers(data: memoryview, length: int) -> Headers:
     """The headers up to the first unusual record. `data` is a whole number of `length` bytes."""
     raw = np.frombuffer(data, np.uint8).reshape(-1, length)
+    order, places, size = head_of(data[:length])
     # Records lie far apart in memory; one compact copy of their heads makes every later step cheap.
-    heads = np.ascontiguousarray(raw[:, : min(length, 128)])
-    order = ">" if 1900 <= int.from_bytes(data[20:22], "big") <= 2100 else "<"
+    heads = np.ascontiguousarray(raw[:, :size])
     fixed = heads[:, :_FIXED_BYTES].view(_layout(order))[:, 0]
-    ordinary, places = _blockettes(heads, order, fixed["first_blockette"])
+    ordinary = _chained_alike(heads, places)
 
     start_ns, rate = _start_ns(fixed), _nominal_rate(fixed)
     if 1001 in places:
@@ -75,6 +77,21 @@ def leading_headers(data: memoryview, length: int) -> Headers:
         ordinary[:] = False
     run = slice(len(raw) if ordinary.all() else int(ordinary.argmin()))
     return Headers(fixed["codes"][run], start_ns[run], rate[run], fixed["samples"][run].astype(np.int64))
+
+
+def head_of(record: bytes | memoryview) -> tuple[str, dict[int, int], int]:
+    """Its byte order, where each blockette lies, and where the last one ends. An unusual chain counts as none."""
+    order = ">" if 1900 <= int.from_bytes(record[20:22], "big") <= 2100 else "<"
+    places, end = dict[int, int](), _FIXED_BYTES
+    place = int.from_bytes(record[end - 2 : end], "big" if order == ">" else "little")
+    while place:
+        if not end <= place <= min(len(record), _LONGEST_HEAD_BYTES) - max(_BLOCKETTE_BYTES.values()):
+            return order, {}, _FIXED_BYTES
+        kind, following = struct.unpack_from(order + "HH", record, place)
+        if kind not in _BLOCKETTE_BYTES or kind in places:
+            return order, {}, _FIXED_BYTES
+        places[kind], end, place = place, place + _BLOCKETTE_BYTES[kind], following
+    return order, places, end
 
 
 @lru_cache
@@ -95,25 +112,13 @@ def _table(allowed: bytes) -> NDArray[np.bool_]:
     return np.isin(np.arange(256), list(allowed))
 
 
-def _blockettes(
-    heads: NDArray[np.uint8], order: str, pointers: NDArray[Any]
-) -> tuple[NDArray[np.bool_], dict[int, int]]:
-    """Which records chain their blockettes as the first one does, and where each blockette lies."""
+def _chained_alike(heads: NDArray[np.uint8], places: dict[int, int]) -> NDArray[np.bool_]:
+    """Which records have their blockettes where the first has."""
+    links = [(_FIXED_BYTES - 2, "u2"), *((place, "u4") for place in places.values())]  # a kind, and the next place
     alike = np.ones(len(heads), np.bool_)
-    places: dict[int, int] = {}
-    free = _FIXED_BYTES
-    while place := int(pointers[0]):
-        if not free <= place <= heads.shape[1] - 12:
-            return np.zeros_like(alike), {}
-        kinds = _column(heads, place, order + "u2")
-        kind = int(kinds[0])
-        if kind not in (100, 1000, 1001) or kind in places:
-            return np.zeros_like(alike), {}
-        alike &= (pointers == place) & (kinds == kind)
-        places[kind] = place
-        free = place + (12 if kind == 100 else 8)
-        pointers = _column(heads, place + 2, order + "u2")
-    return alike & (pointers == 0), places
+    for column in (_column(heads, *link) for link in links):
+        alike &= column == column[0]
+    return alike
 
 
 def _is_header(fixed: NDArray[np.void]) -> NDArray[np.bool_]:
