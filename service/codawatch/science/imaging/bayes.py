@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.imaging.grid import Grid
@@ -53,7 +52,7 @@ class Inverter:
         for all cells; `non_negative` holds m ≥ 0.
         """
         smoothed, covariance = self._smoothed[rows], self._covariance[np.ix_(rows, rows)] + np.diag(errors**2)
-        inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(covariance), np.eye(len(rows)))
+        inverse = np.linalg.inv(covariance)
         gain = (inverse @ smoothed)[:, :-1]
         explained = np.einsum("ij,ij->j", gain, smoothed[:, :-1])
         variance, sums = np.maximum(self.deviation**2 - explained, 0), self.design[rows].sum(axis=1)
@@ -111,7 +110,7 @@ class Inverter:
 
         for _ in range(_NEWTON_STEPS):
             part = design[:, free]
-            step = scipy.linalg.solve(part @ part.T + np.eye(len(rows)), target, assume_a="pos") - dual
+            step = np.linalg.solve(part @ part.T + np.eye(len(rows)), target) - dual
             before = cost(dual)
             dual = min((dual + step * share for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)), key=cost)
             was_free, free = free, dual @ design > 0

@@ -12,10 +12,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its submodules load on first use
 
 from codawatch.science.arrays import Floats
 from codawatch.science.imaging.grid import Grid
+from codawatch.science.imaging.lapack import lapack
 
 _DRAWS = 400
 _BLUR = 1.5
@@ -267,12 +267,12 @@ def _fields(observed: Observed, covariances: Iterable[Floats], strengths: Floats
 
 def _tridiagonal(matrix: Floats, vectors: Floats) -> Floats:
     """Four rows: its diagonal, the entries before that, and the two vectors turned alike."""
-    lapack, turned = scipy.linalg.lapack, np.zeros((4, count := len(matrix)))
+    turned = np.zeros((4, count := len(matrix)))
     # With room to work in, LAPACK takes eight columns at a time.
-    reflectors, turned[0], turned[1, 1:], factors, _ = lapack.dsytrd(matrix.T, 1, 8 * count, overwrite_a=True)
+    reflectors, turned[0], turned[1, 1:], factors, _ = lapack().dsytrd(matrix.T, 1, 8 * count, overwrite_a=True)
     turned[2:] = vectors
     if count > 1:
-        turned[2:, 1:] = lapack.dormqr("L", "T", reflectors[1:, :-1], factors, vectors[:, 1:].T, 2)[0].T
+        turned[2:, 1:] = lapack().dormqr("L", "T", reflectors[1:, :-1], factors, vectors[:, 1:].T, 2)[0].T
     return turned
 
 
