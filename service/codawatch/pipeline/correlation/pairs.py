@@ -1,8 +1,9 @@
 """Correlate the stations' components in one band, for every series that the settings ask for."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
+from operator import itemgetter
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from codawatch.pipeline.correlation.components import Components
 from codawatch.pipeline.correlation.spectra import above_nyquist
 from codawatch.pipeline.task import HourTask
 from codawatch.science.arrays import Floats
-from codawatch.science.geometry import distance_km
+from codawatch.science.geometry import Position, distance_km
 from codawatch.science.noise.correlate import BandTrace, correlate, prepare
 from codawatch.science.noise.normalize import Processing
 
@@ -41,9 +42,11 @@ def correlate_band(
                 available.add((station, name))
             else:
                 skips.append((station, above_nyquist([band], 2 * spectrum.nyquist_hz)))
-    series = [one for one in _wanted_series(band, task) if all(end[:2] in available for end in _ends(one))]
-    traces = _traces({end for one in series for end in _ends(one)}, stations, processing)
-    amplitudes, weights = correlate([(traces[a], traces[b]) for a, b in map(_ends, series)], processing)
+    places = tuple((one.station, one.position) for one in task.stations)
+    kinds = tuple(options.station_pairs), tuple(options.single_station)
+    series, ends = _possible(band, places, *kinds, options.max_distance_km, frozenset(available))
+    traces = _traces({end for both in ends for end in both}, stations, processing)
+    amplitudes, weights = correlate([(traces[a], traces[b]) for a, b in ends], processing)
     good = weights >= options.min_coverage
     for row in np.flatnonzero(~good):
         subject = f"{series[row].station_a}_{series[row].station_b}_{series[row].components}"
@@ -56,14 +59,25 @@ def correlate_band(
     return BandResult(band, processing.sampling_rate, kept, weights[good], rows), skips
 
 
-def _wanted_series(band: Band, task: HourTask) -> Iterator[Series]:
-    options = task.correlation
-    for a, b in combinations(sorted(task.stations, key=lambda one: one.station), 2):
-        limit_km = options.max_distance_km
-        if not (limit_km and a.position and b.position and distance_km(a.position, b.position) > limit_km):
-            yield from (Series(a.station, b.station, kind, band) for kind in dict.fromkeys(options.station_pairs))
-    for one in task.stations:
-        yield from (Series(one.station, one.station, kind, band) for kind in dict.fromkeys(options.single_station))
+@lru_cache(maxsize=16)
+def _possible(
+    band: Band,
+    places: tuple[tuple[str, Position | None], ...],
+    station_pairs: tuple[str, ...],
+    single_station: tuple[str, ...],
+    limit_km: float | None,
+    available: frozenset[tuple[str, str]],
+) -> tuple[list[Series], list[tuple[_Key, _Key]]]:
+    """The wanted series whose components are available, and their ends. Most hours have those of the hour before."""
+    wanted = [
+        Series(a, b, kind, band)
+        for (a, here), (b, there) in combinations(sorted(places, key=itemgetter(0)), 2)
+        if not (limit_km and here and there and distance_km(here, there) > limit_km)
+        for kind in dict.fromkeys(station_pairs)
+    ]
+    wanted += [Series(name, name, kind, band) for name, _ in places for kind in dict.fromkeys(single_station)]
+    series = [one for one in wanted if all(end[:2] in available for end in _ends(one))]
+    return series, list(map(_ends, series))
 
 
 def _ends(series: Series) -> tuple[_Key, _Key]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from codawatch.science.noise.spectrum import HOUR_S, HourSpectrum
 # Enough rows for the matrix products, and few enough to stay in the cache.
 _BATCH = 16
 # Each call of a transform works out its tables anew, so it gets as many traces as make up this many samples.
-_SAMPLES_AT_ONCE = 1_500_000
+_SAMPLES_AT_ONCE = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class BandTrace:
 
     spectra: Complexes
     usable: Flags
+
+    @cached_property
+    def usable_bits(self) -> int:
+        """`usable` as one number, which is quick to compare."""
+        return int.from_bytes(np.packbits(self.usable).tobytes())
 
 
 def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool = True) -> list[BandTrace]:
@@ -48,17 +54,20 @@ def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processi
     """
     length, bins = _padded(processing)
     lags = processing.max_lag_s * processing.sampling_rate
-    seconds = np.array([np.count_nonzero(a.usable & b.usable) for a, b in pairs], np.float32)
+    seconds = np.array([(a.usable_bits & b.usable_bits).bit_count() for a, b in pairs], np.float32)
     correlations = np.empty((len(pairs), 2 * lags + 1), np.float32)
     way = short_lags(length, bins.start, bins.stop, lags)
     cross, inside = way.blank(_BATCH)
+    held, conjugate = None, np.zeros(0, np.complex64)
     for first in range(0, len(pairs), _BATCH):
         batch = pairs[first : first + _BATCH]
         for row, (a, b) in zip(inside, batch, strict=False):
-            if len(a.spectra) == 1:
-                np.multiply(np.conjugate(a.spectra[0], out=row), b.spectra[0], out=row)
+            if a is not held:  # most pairs begin with the trace that the one before did
+                held, conjugate = a, a.spectra.conj()
+            if len(conjugate) == 1:
+                np.multiply(conjugate[0], b.spectra[0], out=row)
             else:
-                np.sum(a.spectra.conj() * b.spectra, axis=0, out=row)
+                np.sum(conjugate * b.spectra, axis=0, out=row)
         correlations[first : first + _BATCH] = way.inverse(cross[: len(batch)])
     correlations *= np.float32(length / processing.sampling_rate) / np.maximum(seconds, 1)[:, None]
     return correlations, seconds / HOUR_S

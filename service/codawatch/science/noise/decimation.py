@@ -17,7 +17,7 @@ _CUTOFF, _KAISER_BETA = 0.32, 13.0
 _LEAST_SHARE = 1e-4  # of the row's RMS
 _FACTORS = range(64, 2, -1)
 # Parts of this many samples stay in the cache, and BLAS multiplies them without a copy.
-_SAMPLES_AT_ONCE = 64_000
+_SAMPLES_AT_ONCE = 60_000
 
 
 @lru_cache(maxsize=64)
@@ -29,16 +29,17 @@ def factor_for(length: int, count: int) -> int:
 
 def decimated(samples: Floats, factor: int) -> Floats:
     """Every `factor`th sample of the filtered row, whose end is continued by its start."""
-    blocks, (own, following) = samples.reshape(-1, _KEPT_A_BLOCK * factor), _weights(factor)
-    kept, borrowed = np.empty((2, len(blocks), _KEPT_A_BLOCK), np.float32)
-    step = _SAMPLES_AT_ONCE // blocks.shape[1]
-    for part in (slice(first, first + step) for first in range(0, len(blocks), step)):
-        np.matmul(blocks[part], own, out=kept[part])
-        np.matmul(blocks[part], following, out=borrowed[part])
-    kept[:-1] += borrowed[1:]
-    kept[-1] += borrowed[0]
-    found: Floats = kept.ravel()
-    return found
+    weights = _weights(factor)
+    blocks, step = samples.reshape(-1, weights.shape[1]), _SAMPLES_AT_ONCE // weights.shape[1]
+    shares = np.empty((len(weights), len(blocks), weights.shape[2]), np.float32)
+    for first in range(0, len(blocks), step):
+        np.matmul(blocks[first : first + step], weights, out=shares[:, first : first + step])
+    # One product holds four blocks' shares side by side. Adding is quickest along the blocks, and two numbers at once.
+    kept, *borrowed = shares if len(shares) > 1 else shares[0].view(np.complex64).T.copy().reshape(4, 2, -1).mT
+    for ahead, share in enumerate(borrowed, 1):
+        kept[:-ahead] += share[ahead:]
+        kept[-ahead:] += share[:ahead]
+    return np.ascontiguousarray(kept).view(np.float32).ravel()
 
 
 def resolves(samples: Floats, bins: Complexes) -> bool:
@@ -63,8 +64,13 @@ def _taps(factor: int) -> Floats:
 
 @lru_cache(maxsize=8)
 def _weights(factor: int) -> Floats:
-    """From a block's samples to its own kept ones, and to those of the block before it."""
-    weights, taps = np.zeros((2 * _KEPT_A_BLOCK * factor, _KEPT_A_BLOCK), np.float32), _taps(factor)
-    for kept in range(_KEPT_A_BLOCK):
+    """From a block's samples to its own kept ones, and to those of the blocks before it.
+
+    Blocks of four kept samples need only one product, of 16 columns, but more adding. That pays if few are kept.
+    """
+    count, taps = 4 if factor >= 8 else _KEPT_A_BLOCK, _taps(factor)
+    weights = np.zeros(((count + _KEPT_A_BLOCK) * factor, count), np.float32)
+    for kept in range(count):
         weights[kept * factor : kept * factor + len(taps), kept] = taps
-    return weights.reshape(2, -1, _KEPT_A_BLOCK)
+    by_block = weights.reshape(-1, count * factor, count)
+    return by_block if count == _KEPT_A_BLOCK else np.hstack(list(by_block))[None]

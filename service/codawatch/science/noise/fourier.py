@@ -16,6 +16,7 @@ from codawatch.science.arrays import Complexes, Floats
 from codawatch.science.noise import decimation
 
 LANES = 4
+_FOUR_POINTS = np.fft.fft(np.eye(LANES)).astype(np.complex64)
 
 
 def forward(samples: Floats, length: int | None = None, axis: int = -1) -> Complexes:
@@ -89,17 +90,17 @@ def _undecimated(samples: Floats, count: int) -> Complexes:
 def _by_lanes(samples: Floats, count: int, factor: int) -> Complexes:
     """Put together from the transforms of every fourth sample, which run side by side."""
     quarter = len(samples) // LANES
-    parts: NDArray[Any] = np.empty((LANES, max(count, quarter // 2 + 1)), np.complex64)
-    np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=parts[:, : quarter // 2 + 1])
-    # The rest of a real transform is its mirror image, and then it repeats.
-    np.conjugate(parts[:, (quarter - 1) // 2 : max(quarter - count, 0) : -1], out=parts[:, quarter // 2 + 1 : quarter])
-    for first in range(quarter, count, quarter):
-        parts[:, first : first + quarter] = parts[:, : min(quarter, count - first)]
-    delay, scale = _joining(len(samples) * factor, count, factor)
-    bins: Complexes = parts[-1, :count] * delay
-    for lane in range(LANES - 2, -1, -1):
-        bins += parts[lane, :count]
-        bins *= delay if lane else scale
+    half, (delays, scale) = quarter // 2 + 1, _joining(len(samples) * factor, count, factor)
+    parts = np.fft.rfft(samples.reshape(-1, LANES).T, norm="forward", out=np.empty((LANES, half), np.complex64))
+    parts = parts[:, :count]
+    parts[1:] *= delays
+    # Each row begins a quarter of the spectrum. The rest of a quarter is the mirror image of another's beginning.
+    begun, bins = _FOUR_POINTS @ parts, np.empty(count, np.complex64)
+    for row, first in enumerate(range(0, count, quarter)):
+        own, mirrored = bins[first : first + half], bins[first + half : first + quarter]
+        own[:] = begun[row, : len(own)]
+        np.conjugate(begun[-1 - row, quarter - half : 0 : -1][: len(mirrored)], out=mirrored)
+    bins *= scale
     return bins
 
 
@@ -125,6 +126,9 @@ def _advances(length: int, count: int) -> Complexes:
 
 @lru_cache(maxsize=8)
 def _joining(length: int, count: int, factor: int) -> tuple[Complexes, Complexes]:
-    """The delay from one lane to the next, and what makes their sum the row's transform."""
+    """The delays of the later lanes, and what makes their sum the row's transform."""
     response = decimation.response(length, count, factor) if factor > 1 else 1
-    return turns(factor / length, count), np.asarray(1 / LANES / response, np.complex64)
+    steps = np.outer(np.arange(1, LANES), np.arange(min(count, length // factor // LANES // 2 + 1)))
+    return np.exp(-2j * np.pi * factor / length * steps).astype(np.complex64), np.asarray(
+        1 / LANES / response, np.complex64
+    )

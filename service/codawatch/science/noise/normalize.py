@@ -62,16 +62,14 @@ def evened_rows(
     rows = np.empty((*traces.shape[:-1], width), np.float32)
     rows[..., length:] = rows[ends[-1] :] = 0
     seconds = [reduce(np.logical_and, [spectrum.usable for spectrum in group]) for group in groups]
-    counts = np.empty((ends[-1], processing.windows, 1), np.float32)
-    for place, usable in zip(places, seconds, strict=True):
-        if (usable := _windowed(usable, processing.window_s)).all():
-            counts[place] = length
-        else:
-            # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
-            traces[place] *= np.repeat(usable, rate, axis=-1)
-            counts[place] = np.maximum(usable.sum(axis=-1, keepdims=True) * rate, 1)
-        _even_out(traces[place], counts[place.start], processing, rows[place, :, :length])
-    return rows, 1 / (np.sqrt(_energy(rows[: ends[-1]]) / counts) + _TINY), seconds
+    usable, counts = _windowed(np.array(seconds), processing.window_s), np.full((*rows.shape[:2], 1), length, "f4")
+    for group in () if usable.all() else np.flatnonzero(~usable.all(axis=(1, 2))).tolist():
+        # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.
+        traces[places[group]] *= np.repeat(usable[group], rate, axis=-1)
+        counts[places[group]] = np.maximum(usable[group].sum(axis=-1, keepdims=True) * rate, 1)
+    given = slice(ends[-1])
+    _even_out(traces[given], counts[given], places, processing, rows[given, :, :length])
+    return rows, 1 / (np.sqrt(_energy(rows[given]) / counts[given]) + _TINY), seconds
 
 
 def _band_windows(
@@ -83,9 +81,11 @@ def _band_windows(
     gain = shape * np.float32(HOUR_S * rate)
     spectra = np.zeros((count + -count % fourier.LANES, HOUR_S * rate // 2 + 1), np.complex64)
     for group, place in zip(groups, places, strict=True):
-        values = np.stack([spectrum.values[bins] for spectrum in group], out=spectra[place, bins])
+        values = [spectrum.values[bins] for spectrum in group]
         # Either keeps the squares of the samples within float32.
-        values *= _whitening(values, gain) if at_once else gain / (np.abs(values).max() + _TINY)
+        factors = _whitening(values, gain) if at_once else gain / (np.abs(values).max() + _TINY)
+        for one, row in zip(values, spectra[place, bins], strict=True):
+            np.multiply(one, factors, out=row)
     traces = _windowed(fourier.inverse(spectra, HOUR_S * rate), length)
     if at_once or not whiten:
         return traces
@@ -107,17 +107,20 @@ def band_bins(band_hz: tuple[float, float], length: int, rate: int) -> tuple[sli
     return bins, band_shape(np.arange(bins.start, bins.stop) * rate / length, band_hz).astype(np.float32)
 
 
-def _whitening(values: Complexes, shape: Floats) -> Floats:
+def _whitening(values: Sequence[Complexes] | Complexes, shape: Floats) -> Floats:
     """The gain that gives a group's components the band's shape."""
-    amplitudes: Floats = np.abs(values)
+    amplitude: Floats = reduce(_hypot, map(np.abs, values))
     if len(values) > 1:
-        peaks = amplitudes.max(axis=(0, -1), keepdims=True)[0] + _TINY  # squares must fit float32
-        amplitudes *= 1 / peaks
-        np.sqrt(reduce(np.add, np.square(amplitudes, out=amplitudes)), out=amplitudes[0])
-        amplitudes[0] *= peaks / np.float32(np.sqrt(len(values)))
-    amplitude: Floats = amplitudes[0]
+        amplitude *= np.float32(len(values) ** -0.5)
     amplitude += _TINY
     return np.divide(shape, amplitude, out=amplitude)
+
+
+def _hypot(first: Floats, second: Floats) -> Floats:
+    """As `np.hypot`, which does not use the processor's vector registers."""
+    both = np.empty(first.shape, np.complex64)
+    both.real, both.imag = first, second
+    return np.abs(both)
 
 
 def _windowed(values: np.ndarray, length: int) -> np.ndarray:
@@ -132,16 +135,21 @@ def _energy(traces: Floats) -> Floats:
     return energy
 
 
-def _even_out(traces: Floats, counts: Floats, processing: Processing, out: Floats) -> None:
-    """One group's traces."""
+def _even_out(traces: Floats, counts: Floats, places: list[slice], processing: Processing, out: Floats) -> None:
+    """The traces at each of the `places` are a group."""
     if processing.normalization == "one_bit":
         np.sign(traces, out=out)
         return
-    rms = np.sqrt(reduce(np.add, _energy(traces)) / (len(traces) * counts))
+    powers = _energy(traces) / counts
+    for place in places:
+        if place.stop - place.start > 1:
+            powers[place] = reduce(np.add, powers[place]) / (place.stop - place.start)
+    rms = np.sqrt(powers)
     if processing.normalization == "clip":
         limit = np.float32(processing.clip_rms) * rms
         traces.clip(-limit, limit, out=out)
-    else:
-        longest_period = round(processing.sampling_rate / processing.band_hz[0])
-        envelope = running_mean(np.abs(traces).mean(axis=0), longest_period)
-        np.divide(traces, envelope + np.float32(1e-3) * rms + _TINY, out=out)
+        return
+    longest_period = round(processing.sampling_rate / processing.band_hz[0])
+    for place in places:
+        envelope = running_mean(np.abs(traces[place]).mean(axis=0), longest_period)
+        np.divide(traces[place], envelope + np.float32(1e-3) * rms[place] + _TINY, out=out[place])

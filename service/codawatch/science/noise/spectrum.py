@@ -34,8 +34,10 @@ class HourSpectrum:
 
     def rms(self, band_hz: tuple[float, float]) -> float:
         """The RMS within a band over the usable time, in the unit of the samples: √(2·Σ|X|² / coverage)."""
-        inside = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)].astype(np.complex128)
-        return math.sqrt(2 * np.vdot(inside, inside).real / max(self.coverage, 1 / HOUR_S))
+        inside = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)].view(self.values.real.dtype)
+        if not 1e-25 < (energy := float(np.vdot(inside, inside))) < 1e35:  # beyond single precision
+            energy = float(np.square(inside, dtype=float).sum())
+        return math.sqrt(2 * energy / max(self.coverage, 1 / HOUR_S))
 
 
 def usable_stretches(samples: Floats, valid: Flags | None, sampling_rate: float) -> list[tuple[int, int]]:
