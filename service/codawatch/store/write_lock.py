@@ -17,14 +17,16 @@ _HOLDER = sa.text(
 
 def take(connection: sa.Connection, wait_s: float, usual_s: float) -> None:
     """Until the transaction ends. `usual_s` is the connection's own limit on waiting."""
-    if connection.dialect.name == "sqlite":
+    if connection.dialect.name != "sqlite":
+        connection.exec_driver_sql(f"{limit(wait_s)}; SELECT pg_advisory_xact_lock({_NUMBER})")
+    elif wait_s == usual_s:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    else:
         connection.exec_driver_sql(f"PRAGMA busy_timeout = {wait_s * 1000:.0f}")
         try:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         finally:
             connection.exec_driver_sql(f"PRAGMA busy_timeout = {usual_s * 1000:.0f}")
-    else:
-        connection.exec_driver_sql(f"{limit(wait_s)}; SELECT pg_advisory_xact_lock({_NUMBER})")
 
 
 def limit(wait_s: float) -> str:

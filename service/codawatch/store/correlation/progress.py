@@ -19,6 +19,7 @@ _STAMPS = (
     .distinct()
     .order_by(_KEPT.hour)
 )
+_CLEAR_SEARCH = due_searches.delete().filter_by(search=sa.bindparam("search"), hour=sa.bindparam("hour"))
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def searches_due(connection: sa.Connection, search: str | None = None) -> list[i
 
 
 def clear_search_due(connection: sa.Connection, search: str, hour: int) -> None:
-    connection.execute(due_searches.delete().filter_by(search=search, hour=hour))
+    connection.execute(_CLEAR_SEARCH, {"search": search, "hour": hour})
 
 
 def mark_day_due(connection: sa.Connection, recipe: str, day: date, *steps: str) -> None:
