@@ -25,8 +25,11 @@ class Sums:
         if new := len(self._rows) - len(self._sums):
             self._sums = np.pad(self._sums, [(0, new), (0, block.amplitudes.shape[1] - self._sums.shape[1])])
             self._weights, self._hours = np.pad(self._weights, (0, new)), np.pad(self._hours, (0, new))
-        for row, weight, amplitudes in zip(rows, sign * block.weights, block.amplitudes, strict=True):
-            self._sums[row] += weight * amplitudes
+        if rows == list(range(len(self._sums))) and (block.weights == 1).all():  # the usual hour
+            (np.add if sign > 0 else np.subtract)(self._sums, block.amplitudes, out=self._sums)
+        else:
+            for row, weight, amplitudes in zip(rows, sign * block.weights, block.amplitudes, strict=True):
+                self._sums[row] += weight * amplitudes
         self._weights[rows] += sign * block.weights
         self._hours[rows] += sign
 

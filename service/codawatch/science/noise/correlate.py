@@ -41,7 +41,7 @@ def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, wh
     fours = max(_SAMPLES_AT_ONCE // (fourier.LANES * processing.windows * length), 1)
     for batch in _batches(groups, fours * fourier.LANES):
         rows, scales, seconds = evened_rows(batch, processing, whiten, length)
-        spectra = fourier.forward(rows)[: len(scales), :, bins] * scales.astype(np.complex64)
+        spectra = (fourier.forward(rows)[: len(scales), :, bins].view(np.float32) * scales).view(np.complex64)
         usable = (its for group, its in zip(batch, seconds, strict=True) for _ in group)
         prepared += map(BandTrace, spectra, usable)
     return prepared
