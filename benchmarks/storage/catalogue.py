@@ -8,7 +8,9 @@ Name a number to run with fewer.
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from datetime import timedelta
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -114,18 +116,20 @@ def fill_triggers(connection, at_ns):
     insert(connection, "events", len(at_ns), time_ns=at_ns, **same, **columns)
 
 
-def answers(settings):
-    """By route, the rows and the seconds of the best of three requests, the database's time included."""
-    found = {}
-    with Database.open(settings.database_url) as database:
-        client = TestClient(create_app(Service(settings, database)), base_url="http://127.0.0.1")
-        for route in ROUTES:
-            address, taken = "/api/v1/" + route.format(day=DAY + timedelta(9), week=DAY + timedelta(15)), []
-            for _ in range(3):
-                started = time.perf_counter()
-                answer = client.get(address)
-                taken.append(time.perf_counter() - started)
-            found[route] = len(answer.raise_for_status().json()), min(taken)
+def answers(sites):
+    """For each site, by route, the rows and the seconds of the best of seven requests, the database's time included.
+
+    The sites take turns, so that other work on the machine slows them alike.
+    """
+    found = [{} for _ in sites]
+    with ExitStack() as stack:
+        services = (Service(one, stack.enter_context(Database.open(one.database_url))) for one in sites)
+        clients = [TestClient(create_app(one), base_url="http://127.0.0.1") for one in services]
+        for route, _, (client, its) in product(ROUTES, range(7), zip(clients, found, strict=True)):
+            started = time.perf_counter()
+            answer = client.get("/api/v1/" + route.format(day=DAY + timedelta(9), week=DAY + timedelta(15)))
+            taken = time.perf_counter() - started, *its.get(route, ())[1:]
+            its[route] = len(answer.raise_for_status().json()), min(taken)
     return found
 
 
@@ -162,8 +166,8 @@ def report(name, month, decade):
 def main(count=1_000_000):
     with Postgres() as server, tempfile.TemporaryDirectory() as folder:
         for name, new in (("PostgreSQL", server.new_database), ("SQLite", str)):
-            sites = (stored(Path(folder, name, str(days)), new(), days, count / DAYS) for days in (MONTH, DAYS))
-            report(name, *map(answers, sites))
+            sites = [stored(Path(folder, name, str(days)), new(), days, count / DAYS) for days in (MONTH, DAYS)]
+            report(name, *answers(sites))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """How long the largest writes keep other writers, and so alerts, waiting.
 
 Another process takes the write lock every 10 ms, and notes its longest wait. The files are simulated, and are as large
-as the limits allow. They go through `codawatch import`. Name a share, such as 0.1, to run with smaller ones.
+as the limits allow. They go through `codawatch import`. The arguments are `postgresql` or `sqlite`, and a share such as
+0.1 for smaller files.
 """
 
 import multiprocessing
@@ -104,7 +105,6 @@ def write_table(path, count, **columns):
 
 
 def waits(folder, url, share):
-    folder.mkdir()
     settings = load_settings(config := init(folder, NETWORK, url))
     random, quakes, lines = np.random.default_rng(0), round(share * MOST_EVENTS), round(share * MOST_LINES) - 1
 
@@ -130,13 +130,12 @@ def waits(folder, url, share):
         yield "All of them replaced", timed(bring_in, "series", file, "--replace")
 
 
-def main(share=1.0):
+def main(database="postgresql", share=1):
     with Postgres() as server, tempfile.TemporaryDirectory() as folder:
-        postgresql = dict(waits(Path(folder, "postgresql"), server.new_database(), share))
-        sqlite = dict(waits(Path(folder, "sqlite"), "", share))
-    header = ["Stored", "PostgreSQL: takes, s", "Others wait, s", "SQLite: takes, s", "Others wait, s"]
-    table("The write lock", header, [[name, *postgresql[name], *sqlite[name]] for name in sqlite])
+        url = {"postgresql": server.new_database, "sqlite": str}[database]()
+        rows = ([name, *seconds] for name, seconds in waits(Path(folder), url, float(share)))
+        table(f"The write lock of {database}", ["Stored", "Takes, s", "Others wait, s"], rows)
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:])
