@@ -1,7 +1,7 @@
 """Publishing an hour against correlating it: 20 simulated three-component stations, `init`'s settings, PostgreSQL.
 
 Arguments are the years stored, by default 1 and 10. The first hour after a start reads each series' neighbours and
-baseline. The figures of the others are the median of three. PostgreSQL's own time is counted apart.
+baseline. Single hours vary, so the other figures are the mean of the next six.
 """
 
 import gc
@@ -12,10 +12,11 @@ from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from statistics import median
+from statistics import mean
 from unittest.mock import patch
 
 import psutil
+import psycopg
 from codawatch.config import load_settings
 from codawatch.pipeline import live, publish
 from codawatch.pipeline.hourly import correlate_hour
@@ -30,7 +31,7 @@ from benchmarks.measure import table
 from tests.support.postgres import Postgres
 
 STATIONS = 20
-FIRST_HOUR = 11  # so the hours are an average day's
+FIRST_HOUR, HOURS = 11, 7  # so the hours are an average day's
 STEPS = {
     "stack_due_days": "Stacking",
     "update_clocks": "Clocks",
@@ -80,7 +81,10 @@ class Meter:
 
 
 def hours(years, postgres, folder):
-    store(folder, postgres.new_database(), STATIONS, round(365.25 * years), FIRST_HOUR)
+    store(folder, url := postgres.new_database(), STATIONS, round(365.25 * years), FIRST_HOUR)
+    with psycopg.connect(url, autocommit=True) as connection:  # or tidying up after the copies would count as an hour's
+        connection.execute("VACUUM ANALYZE")
+        connection.execute("CHECKPOINT")
     settings, meter = load_settings(folder / "codawatch.toml"), Meter(postgres)
     settings.buffer_dir.mkdir(parents=True, exist_ok=True)
     buffer, steps = Buffer(settings.buffer_dir), {n: meter.timed(STEPS[n], getattr(publish, n)) for n in STEPS}
@@ -92,7 +96,7 @@ def hours(years, postgres, folder):
         patch.object(database, "write", meter.locking(database.write)),
     ):
         pipeline = live.LivePipeline(database, settings, load_metadata(settings), buffer)
-        for hour in range(FIRST_HOUR, FIRST_HOUR + 4):
+        for hour in range(FIRST_HOUR, FIRST_HOUR + HOURS):
             for packed in past.records(STATIONS, 3600 * hour, 3600 * hour + 3600):
                 for record in packed:
                     buffer.append(record)
@@ -109,12 +113,13 @@ def main(years):
     for count in years:
         with tempfile.TemporaryDirectory() as folder, Postgres() as postgres:
             first, *later = hours(count, postgres, Path(folder))
-        usual = {name: median(one[name] for one in later) for name in names}
-        ratios = [usual["Publishing"] / usual[name] for name in names[:2]]
+        usual = {name: mean(one[name] for one in later) for name in names}
+        whole = usual["Publishing"] + usual["PostgreSQL"]
+        ratios = [usual["Publishing"] / usual["Correlating"], *(whole / usual[name] for name in names[:2])]
         longest = max(one["Longest lock, s"] for one in (first, *later))
         columns.append([*usual.values(), *ratios, first["Publishing"], longest])
-    names += ["Publishing over correlating", "Over correlating with RSAM", "The first hour after a start"]
-    rows = zip([*names, "Longest write lock, s"], *columns, strict=True)
+    names += ["Publishing over correlating", "With PostgreSQL's time", "That over correlating with RSAM"]
+    rows = zip([*names, "The first hour after a start", "Longest write lock, s"], *columns, strict=True)
     table("An hour of 1,350 simulated series, CPU s", ["Years stored", *map(str, years)], rows)
 
 

@@ -82,9 +82,9 @@ def publish(
     anchors: Anchors | None = None,
 ) -> None:
     """Each step finds its own work in the store, so this also takes up what a killed process left."""
-    live = steps is progress.LIVE
-    stack_due_days(database, settings, steps, anchors.shelf if anchors else NO_SHELF)
-    update_clocks(database, settings, steps, track)
+    live, shelf = steps is progress.LIVE, anchors.shelf if anchors else NO_SHELF
+    stack_due_days(database, settings, steps, shelf)
+    update_clocks(database, settings, steps, track, shelf)
     update_series(database, settings, not live, track, pool, anchors)
     update_joins(database, settings)
     update_network(database, settings)

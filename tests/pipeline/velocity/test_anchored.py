@@ -7,6 +7,7 @@ from codawatch.alerts.rules.members import Members, read_layers
 from codawatch.config import load_settings
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Band, Series
+from codawatch.pipeline.correlation import clocks as clock_step
 from codawatch.pipeline.correlation.stacking import register_series, stack_due_days
 from codawatch.pipeline.velocity import series
 from codawatch.pipeline.velocity.anchored import Anchors
@@ -40,7 +41,7 @@ STORIES = {"STEP": (0.9, 0.7, -1.8), "WEAK": (0.45, 0.3, 0.6), "NEW": (0.9, 0.7,
 HOURS = [0, 1, 2, 4, 3, -1, 6, 7, 24]
 
 
-def published(folder, shelf, hours=HOURS, each_hour=True, clock_errors=(), more=""):
+def published(folder, shelf, hours=HOURS, each_hour=True, clock_errors=(), more="", judges_clocks=False):
     """After each hour, the newest day and the last 24 hours of each line. `clock_errors` are those of STEP."""
     folder.mkdir()
     (config := folder / "codawatch.toml").write_text(SETTINGS.replace("[[bands]]", f"{more}\n[[bands]]"))
@@ -71,6 +72,8 @@ def published(folder, shelf, hours=HOURS, each_hour=True, clock_errors=(), more=
                 progress.mark_day_due(connection, recipe, times.day_of(HOUR + hour), progress.LIVE.stack)
             if each_hour or hour == hours[-1]:
                 stack_due_days(database, settings, progress.LIVE, shelf)
+                if judges_clocks:
+                    clock_step.update_clocks(database, settings, progress.LIVE, shelf=shelf)
                 series.update_series(database, settings, anchors=anchors)
                 update_network(database, settings)
                 with database.read() as connection:
@@ -127,3 +130,16 @@ def test_the_last_24_hours_lose_the_clock_error_of_each_of_their_days(tmp_path, 
     )
     assert wrong.cc == pytest.approx(right.cc, abs=0.002)
     assert wrong.dvv_percent == pytest.approx(right.dvv_percent, abs=right.error_percent / 10)
+
+
+def test_clocks_are_judged_alike_with_kept_references(tmp_path, monkeypatch):
+    compared, read, amplitudes_of = [], [], correlations.amplitudes_of
+    monkeypatch.setattr(clock_step, "pair_shift", lambda bands: compared[-1].append(bands[0].reference))
+    monkeypatch.setattr(
+        correlations, "amplitudes_of", lambda *given: read[-1].extend(given[1]) or amplitudes_of(*given)
+    )
+    for name, shelf in (("afresh", NO_SHELF), ("live", Shelf(tmp_path))):
+        compared.append([]), read.append([])
+        published(tmp_path / name, shelf, [-3, -2, 0, 1, 2, -1, 3], judges_clocks=True)
+    np.testing.assert_equal(*compared)
+    assert len(read[1]) < len(read[0])

@@ -19,19 +19,23 @@ from codawatch.store.correlation import clocks, correlations, progress
 from codawatch.store.correlation.clocks import ClockDay
 from codawatch.store.correlation.series import StoredSeries, current_series, revision_sum
 from codawatch.store.database import Database
+from codawatch.store.shelf import NO_SHELF, Shelf
 
 # The stored days back that make the reference. Recent ones are few, so that a slow drift still shows.
 _BACK = (1, 6, 12, 20, 30, 45)
+_REFERENCES = "clock references"
 _PARTNERS = 6  # so that the cost grows with the stations and not with the pairs
 
 
-def update_clocks(database: Database, settings: Settings, steps: progress.Steps, track: Tracker = untracked) -> None:
+def update_clocks(
+    database: Database, settings: Settings, steps: progress.Steps, track: Tracker = untracked, shelf: Shelf = NO_SHELF
+) -> None:
     """A day's reference is made of corrected earlier days, so every day after a changed one is judged again."""
     recipe = recipes_of(settings).hourly.key
     with database.read() as connection:
         if not (due := progress.days_due(connection, recipe, steps.clock)):
             return
-        sweep = _Sweep(connection, settings, steps is progress.BACKFILL, due[0])
+        sweep = _Sweep(connection, settings, steps is progress.BACKFILL, due[0], shelf)
         following = dict(pairwise(sweep.days))
         for day in track(sweep.days, "Checking clocks"):
             revisions, found = sweep.revisions(connection), sweep.judge(connection, day)
@@ -69,7 +73,10 @@ def _few_pairs(members: list[StoredSeries]) -> list[tuple[str, str]]:
 
 
 class _Sweep:
-    def __init__(self, connection: Connection, settings: Settings, with_staged: bool, first: date) -> None:
+    def __init__(
+        self, connection: Connection, settings: Settings, with_staged: bool, first: date, shelf: Shelf
+    ) -> None:
+        self._shelf = shelf
         self._settings, self._recipe, self._bands = settings, recipes_of(settings).hourly.key, _bands(settings)
         self._all_pairs = [
             one for one in current_series(connection, recipes_of(settings)) if len(one.series.stations) == 2
@@ -90,9 +97,14 @@ class _Sweep:
     def judge(self, connection: Connection, day: date) -> list[ClockDay]:
         shifts: dict[tuple[str, str], PairShift] = {}
         wanted = {key: days for key in self._days if (days := self._compared_days(key, day))}
-        rows = correlations.amplitudes_of(connection, wanted)
+        today = correlations.day_stacks(connection, day, wanted)
+        references = self._references(connection, wanted, {key: revision for key, (revision, _) in today.items()})
         for pair, members in self._pairs.items():
-            comparisons = [self._compare(one, wanted[one.id], rows[one.id]) for one in members if one.id in wanted]
+            comparisons = [
+                self._compare(one, references[one.id], today[one.id][1].amplitudes)
+                for one in members
+                if one.id in wanted
+            ]
             if comparisons and (shift := pair_shift(comparisons)):
                 shifts[pair] = shift
         states = station_states(shifts, tolerance_s(self._bands[-1].high_hz))
@@ -116,9 +128,26 @@ class _Sweep:
             return []
         return [*sorted({days[max(position - back, 0)] for back in _BACK}), day]
 
-    def _compare(self, stored: StoredSeries, days: list[date], rows: Floats) -> Comparison:
-        reference = np.mean(corrected(rows[:-1], days[:-1], stored.series, stored.sampling_rate, self._faults), axis=0)
+    def _references(
+        self, connection: Connection, wanted: dict[int, list[date]], revisions: dict[int, int]
+    ) -> dict[int, Floats]:
+        """One holds while each revision of its series goes to the day that is judged, as an ordinary hour's does."""
+        kept = self._shelf.get(_REFERENCES) or {}
+        found = {
+            key: one
+            for key, (days, was, one) in kept.items()
+            if (days, was + 1) == (wanted.get(key), revisions.get(key))
+        }
+        lacking = {key: days[:-1] for key, days in wanted.items() if key not in found}
+        rows = correlations.amplitudes_of(connection, lacking)
+        for one in (one for one in self._all_pairs if one.id in lacking):
+            righted = corrected(rows[one.id], lacking[one.id], one.series, one.sampling_rate, self._faults)
+            found[one.id] = np.mean(righted, axis=0)
+        self._shelf.put(_REFERENCES, {key: (wanted[key], revisions[key], one) for key, one in found.items()})
+        return found
+
+    def _compare(self, stored: StoredSeries, reference: Floats, current: Floats) -> Comparison:
         band = stored.series.band
         return Comparison(
-            reference, rows[-1], stored.sampling_rate, band.hz, self._settings.band_settings(band).coda_s[1]
+            reference, current, stored.sampling_rate, band.hz, self._settings.band_settings(band).coda_s[1]
         )

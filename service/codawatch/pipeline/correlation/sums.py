@@ -34,12 +34,10 @@ class Sums:
         self._hours[rows] += sign
 
     def stacks(self) -> list[DayStack]:
-        rows = zip(self._rows, self._hours.tolist(), self._weights.tolist(), self._sums, strict=True)
-        return [
-            DayStack(key, hours, weight, (total / weight).astype(np.float32, copy=False))
-            for key, hours, weight, total in rows
-            if hours
-        ]
+        weights = np.where(self._hours > 0, self._weights, 1).astype(self._sums.dtype)
+        means = np.divide(self._sums, weights[:, None], out=np.empty(self._sums.shape, np.float32))
+        rows = zip(self._rows, self._hours.tolist(), self._weights.tolist(), means, strict=True)
+        return [DayStack(key, hours, weight, mean) for key, hours, weight, mean in rows if hours]
 
     @property
     def is_finite(self) -> bool:
