@@ -16,7 +16,7 @@ from codawatch.store.correlation import clocks, correlations
 from codawatch.store.shelf import Shelf
 from codawatch.store.velocity.lines import Line
 
-_ANCHORS_AT_ONCE = 56  # they are large, and so are read just before they are used
+_ANCHORS_AT_ONCE = 32  # they are large, and so are read just before they are used
 
 
 class Anchors:

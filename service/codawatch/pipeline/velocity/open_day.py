@@ -27,7 +27,7 @@ from codawatch.store.velocity import values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.values import Value
 
-_ROWS_AT_ONCE = 112  # more would leave the processor's cache
+_ROWS_AT_ONCE = 64  # more would leave the processor's cache
 
 
 @dataclass(frozen=True)
