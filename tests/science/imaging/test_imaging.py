@@ -59,6 +59,15 @@ def test_the_inversion_equals_the_textbook_formula():
     assert Inverter(grid, design, 0.5, 2).solve(rows, data, errors, non_negative=True).values.min() >= 0
 
 
+@pytest.mark.parametrize(("error", "refusal"), [(0, "singular"), (np.nan, "NaN")])
+def test_the_inversion_refuses_errors_that_leave_it_without_a_solution(error, refusal):
+    more_data_than_cells = np.random.default_rng(0).random((60, 7))
+    with pytest.raises(ValueError, match=refusal):
+        Inverter(Grid(0, 0, 0.5, 3, 2), more_data_than_cells, 0.5, 2).solve(
+            np.arange(60), np.ones(60), np.full(60, error)
+        )
+
+
 def test_the_l_curve_stops_where_the_noise_begins():
     singular = 100 * 0.4 ** np.arange(15)
     projections = singular * (np.arange(15) < 4) + np.random.default_rng(0).normal(size=15)

@@ -11,6 +11,7 @@ import numpy as np
 
 from codawatch.science.arrays import Floats, Integers
 from codawatch.science.imaging.grid import Grid
+from codawatch.science.imaging.lapack import solve_positive
 
 _ROWS_AT_ONCE = 8
 _NEWTON_STEPS = 30
@@ -52,7 +53,7 @@ class Inverter:
         for all cells; `non_negative` holds m ≥ 0.
         """
         smoothed, covariance = self._smoothed[rows], self._covariance[np.ix_(rows, rows)] + np.diag(errors**2)
-        inverse = np.linalg.inv(covariance)
+        inverse = solve_positive(covariance, np.eye(len(rows)))
         gain = (inverse @ smoothed)[:, :-1]
         explained = np.einsum("ij,ij->j", gain, smoothed[:, :-1])
         variance, sums = np.maximum(self.deviation**2 - explained, 0), self.design[rows].sum(axis=1)
@@ -110,7 +111,7 @@ class Inverter:
 
         for _ in range(_NEWTON_STEPS):
             part = design[:, free]
-            step = np.linalg.solve(part @ part.T + np.eye(len(rows)), target) - dual
+            step = solve_positive(part @ part.T + np.eye(len(rows)), target) - dual
             before = cost(dual)
             dual = min((dual + step * share for share in (1, 0.5, 0.2, 0.05, 0.01, 0.001)), key=cost)
             was_free, free = free, dual @ design > 0

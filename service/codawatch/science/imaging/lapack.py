@@ -7,7 +7,10 @@ from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import scipy
+
+from codawatch.science.arrays import Floats
 
 _COMPILED = "scipy.linalg._flapack"
 
@@ -20,3 +23,13 @@ def lapack() -> ModuleType:
         spec.loader.exec_module(module := module_from_spec(spec))
         return module
     return import_module("scipy.linalg.lapack")
+
+
+def solve_positive(matrix: Floats, targets: Floats) -> Floats:
+    """By Cholesky's method, which refuses a matrix that is singular but for rounding. NumPy would return noise."""
+    if not len(matrix):
+        return targets
+    _, solution, failed = lapack().dposv(np.asarray_chkfinite(matrix), np.asarray_chkfinite(targets))
+    if failed:
+        raise np.linalg.LinAlgError("the covariance of the data is singular: their errors are too small")
+    return np.asarray(solution)
