@@ -3,7 +3,7 @@ import pytest
 from codawatch.science.noise.correlate import correlate, prepare
 from codawatch.science.noise.normalize import Processing
 from codawatch.science.noise.rotation import rotate
-from codawatch.science.noise.spectrum import hour_spectrum, usable_stretches
+from codawatch.science.noise.spectrum import HourSpectrum, hour_spectrum, usable_stretches
 
 RATE = 20
 NOISE = np.random.default_rng(1).normal(size=(3, 3600 * RATE)).astype(np.float32) * 1000
@@ -83,3 +83,17 @@ def test_rotation_from_sensors_that_are_not_at_right_angles():
 def test_band_amplitude_is_that_of_a_sine():
     sine = (100 * np.sin(2 * np.pi * 2 * np.arange(3600 * RATE) / RATE)).astype(np.float32)
     assert spectrum(sine).rms((1, 3)) == pytest.approx(100 / np.sqrt(2), rel=0.01)
+
+
+def test_a_spectrum_may_be_a_column_of_a_table_and_its_flags_numbers():
+    whole = spectrum(NOISE[0])
+    column = HourSpectrum(np.column_stack([whole.values] * 2)[:, 0], whole.usable.astype(float), whole.nyquist_hz)
+    assert column.rms((1, 3)) == whole.rms((1, 3))
+    assert correlation(column, whole)[1] == 1
+
+
+def test_seconds_struck_out_after_one_correlation_are_missing_from_the_next():
+    pair = tuple(prepare([[spectrum(one)] for one in NOISE[:2]], USUAL))
+    assert correlate([pair], USUAL)[1] == 1
+    pair[0].usable[:900] = False
+    assert correlate([pair], USUAL)[1] == 0.75

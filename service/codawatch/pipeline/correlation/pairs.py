@@ -42,7 +42,7 @@ def correlate_band(
                 available.add((station, name))
             else:
                 skips.append((station, above_nyquist([band], 2 * spectrum.nyquist_hz)))
-    places = tuple((one.station, one.position) for one in task.stations)
+    places = tuple((one.station, one.position and (*one.position,)) for one in task.stations)  # a list has no hash
     kinds = tuple(options.station_pairs), tuple(options.single_station)
     series, ends = _possible(band, places, *kinds, options.max_distance_km, frozenset(available))
     traces = _traces({end for both in ends for end in both}, stations, processing)

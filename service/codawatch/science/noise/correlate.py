@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -24,11 +23,6 @@ class BandTrace:
 
     spectra: Complexes
     usable: Flags
-
-    @cached_property
-    def usable_bits(self) -> int:
-        """`usable` as one number, which is quick to compare."""
-        return int.from_bytes(np.packbits(self.usable).tobytes())
 
 
 def prepare(groups: Sequence[Sequence[HourSpectrum]], processing: Processing, whiten: bool = True) -> list[BandTrace]:
@@ -54,7 +48,9 @@ def correlate(pairs: Sequence[tuple[BandTrace, BandTrace]], processing: Processi
     """
     length, bins = _padded(processing)
     lags = processing.max_lag_s * processing.sampling_rate
-    seconds = np.array([(a.usable_bits & b.usable_bits).bit_count() for a, b in pairs], np.float32)
+    traces = {id(one): one for pair in pairs for one in pair}
+    bits = {key: int.from_bytes(np.packbits(one.usable).tobytes()) for key, one in traces.items()}  # quick to compare
+    seconds = np.array([(bits[id(a)] & bits[id(b)]).bit_count() for a, b in pairs], np.float32)
     correlations = np.empty((len(pairs), 2 * lags + 1), np.float32)
     way = short_lags(length, bins.start, bins.stop, lags)
     cross, inside = way.blank(_BATCH)

@@ -129,6 +129,5 @@ def _joining(length: int, count: int, factor: int) -> tuple[Complexes, Complexes
     """The delays of the later lanes, and what makes their sum the row's transform."""
     response = decimation.response(length, count, factor) if factor > 1 else 1
     steps = np.outer(np.arange(1, LANES), np.arange(min(count, length // factor // LANES // 2 + 1)))
-    return np.exp(-2j * np.pi * factor / length * steps).astype(np.complex64), np.asarray(
-        1 / LANES / response, np.complex64
-    )
+    delays = np.exp(-2j * np.pi * factor / length * steps).astype(np.complex64)
+    return delays, np.asarray(1 / LANES / response, np.complex64)

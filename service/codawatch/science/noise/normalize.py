@@ -61,7 +61,7 @@ def evened_rows(
     traces = _band_windows(groups, places, processing, whiten)
     rows = np.empty((*traces.shape[:-1], width), np.float32)
     rows[..., length:] = rows[ends[-1] :] = 0
-    seconds = [reduce(np.logical_and, [spectrum.usable for spectrum in group]) for group in groups]
+    seconds = [np.logical_and.reduce([spectrum.usable for spectrum in group]) for group in groups]
     usable, counts = _windowed(np.array(seconds), processing.window_s), np.full((*rows.shape[:2], 1), length, "f4")
     for group in () if usable.all() else np.flatnonzero(~usable.all(axis=(1, 2))).tolist():
         # Whitening smears the signal into the gaps, and one-bit would blow that up to full size.

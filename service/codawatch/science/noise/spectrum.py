@@ -34,7 +34,9 @@ class HourSpectrum:
 
     def rms(self, band_hz: tuple[float, float]) -> float:
         """The RMS within a band over the usable time, in the unit of the samples: √(2·Σ|X|² / coverage)."""
-        inside = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)].view(self.values.real.dtype)
+        bins = self.values[round(band_hz[0] * HOUR_S) : round(band_hz[1] * HOUR_S)]
+        inside = np.ascontiguousarray(bins, np.result_type(bins, np.complex64))
+        inside = inside.view(inside.real.dtype)
         if not 1e-25 < (energy := float(np.vdot(inside, inside))) < 1e35:  # beyond single precision
             energy = float(np.square(inside, dtype=float).sum())
         return math.sqrt(2 * energy / max(self.coverage, 1 / HOUR_S))
