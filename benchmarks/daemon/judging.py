@@ -12,7 +12,7 @@ from codawatch.alerts.engine import judge_days, rehearse
 from codawatch.alerts.rules.members import Members
 from codawatch.alerts.rules.stations import blocks
 from codawatch.config import load_settings
-from codawatch.config.recipes import NETWORK, network_recipe, velocity_recipe
+from codawatch.config.recipes import NETWORK, network_recipe, recipes_of, velocity_recipe
 from codawatch.identity import Series
 from codawatch.pipeline.correlation.stacking import register_series
 from codawatch.store.alerts.episodes import VOLCANIC, find_episodes
@@ -75,6 +75,8 @@ def main():
                     connection.execute(
                         dvv.update().where(dvv.c.day >= day).values(dvv_percent=dvv.c.dvv_percent - 0.05)
                     )
+                for line in lines.combined_lines(connection, recipes_of(settings)):
+                    lines.mark_past_changed(connection, line)
             members = replace(members, past_of=lambda _: "dropped")
             an_hour(database, settings, members)
             rows.append(["A drop", *an_hour(database, settings, members)])
