@@ -56,3 +56,5 @@ def test_the_bytes_are_sent_while_others_write(tmp_path, database_url, monkeypat
             store(hour(B=9), fails=True)
         assert stored() == [1, 3, 4]
         assert (store(hour(B=5), by_another=hour(E=6)), stored()) == (1, [5, 3, 4, 6])
+        assert (store(hour(B=7), by_another=hour(C=8)), stored()) == (1, [7, 8, 4, 6])
+        assert (store(hour(B=1, C=2, D=3, E=4), by_another=hour(C=9)), stored()) == (0, [1, 2, 3, 4])

@@ -102,6 +102,7 @@ def is_worth_sending_ahead(engine: sa.Engine, size_bytes: int) -> bool:
 
 def send_hour_ahead(connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock) -> None:
     """The slow part of `save_hour`, earlier in its transaction. It needs no write lock, since no other sees the row."""
+    connection.info["version under", band] = _version(connection, recipe, hour, band)
     stored_ids = _stored_ids(connection, recipe, hour, band).get(recipe)
     upsert(connection, hourly, [_hour_row(connection, recipe, hour, band, block, stored_ids) | {"recipe": _AHEAD}])
 
@@ -109,14 +110,24 @@ def send_hour_ahead(connection: sa.Connection, recipe: str, hour: int, band: str
 def save_hour(connection: sa.Connection, recipe: str, hour: int, band: str, block: HourBlock) -> None:
     """Series that the block lacks keep what they had: their waveforms may be gone by now."""
     ids, place = _stored_ids(connection, recipe, hour, band), {"hour": hour, "band": band}
-    if _AHEAD in ids and np.isin([*ids.get(recipe, ()), *block.series_ids], ids[_AHEAD]).all():
+    is_whole = _AHEAD in ids and np.isin([*ids.get(recipe, ()), *block.series_ids], ids[_AHEAD]).all()
+    if is_whole and (
+        len(ids[_AHEAD]) == len(block.series_ids)  # it has copied none from the stored row
+        or connection.info["version under", band] == _version(connection, recipe, hour, band)
+    ):
         connection.execute(hourly.delete().filter_by(recipe=recipe, **place))
         connection.execute(hourly.update().filter_by(recipe=_AHEAD, **place).values(recipe=recipe))  # no bytes move
     else:
-        if _AHEAD in ids:  # another process has since stored series that it lacks
+        if _AHEAD in ids:  # another process has since stored series that the block lacks
             connection.execute(hourly.delete().filter_by(recipe=_AHEAD, **place))
         upsert(connection, hourly, [_hour_row(connection, recipe, hour, band, block, ids.get(recipe))])
     _retire_if_swollen(connection, block.amplitudes.nbytes)
+
+
+def _version(connection: sa.Connection, recipe: str, hour: int, band: str) -> object:
+    """The transaction of PostgreSQL that last wrote the row."""
+    query = sa.select(sa.literal_column("xmin", sa.Text)).select_from(hourly)
+    return connection.scalar(query.filter_by(recipe=recipe, hour=hour, band=band))
 
 
 def _stored_ids(connection: sa.Connection, recipe: str, hour: int, band: str) -> dict[str, NDArray[np.int32]]:
