@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from codawatch.config import load_settings
 from codawatch.errors import LockedError, StoreError
 from codawatch.results.earthquakes.summaries import summarise
+from codawatch.store import backup
 from codawatch.store.database import Database
 from codawatch.store.imports import importing
 
@@ -52,3 +53,18 @@ def test_others_write_meanwhile_and_see_all_or_nothing(tmp_path, database_url, s
         finally:
             sa.event.remove(sa.Engine, "after_cursor_execute", meanwhile)
     assert (seen, shown()) == ([[2, 3]], [4, 5])
+
+
+def test_an_import_waits_for_a_restore(tmp_path, database_url):
+    """Or it would compare its file with an empty catalogue, and number its rows as the restored ones are."""
+    with Database.open(f"sqlite:///{tmp_path}/first.db") as first:
+        backup.back_up(first, tmp_path / "backup")
+
+    def meanwhile(*_):
+        with pytest.raises(LockedError, match="a restore"), importing(database, 0):
+            pass
+
+    with Database(database_url) as database, mock.patch.object(backup, "_prepare", side_effect=meanwhile) as prepare:
+        database.migrate()
+        backup.restore(database, tmp_path / "backup")
+    prepare.assert_called_once()

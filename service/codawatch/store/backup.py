@@ -22,6 +22,7 @@ from codawatch import times
 from codawatch.errors import ConflictError, InputError, NoDataError, StoreError
 from codawatch.store.columns import UtcTime
 from codawatch.store.database import Database
+from codawatch.store.imports import importing
 from codawatch.store.migrate import HEAD, is_current, migrate, revision
 
 _SIGNATURE = b"codawatch backup\n"
@@ -69,7 +70,8 @@ def restore(database: Database, path: Path) -> Summary:
         raise InputError(f"{path}: there is no such file")
     with path.open("rb") as file:
         header = _verified_header(file, path)
-        with database.write() as connection:
+        # An import that began meanwhile would find nothing stored, and then repeat or overwrite the restored rows.
+        with importing(database), database.write() as connection:
             _prepare(connection, database.name, header["schema"])
             tables = {table.name: table for table in _tables(connection, header["schema"])}
             rows = 0

@@ -38,7 +38,9 @@ def importing(database: Database, wait_s: float = BUSY_S) -> Iterator[sa.Connect
         deadline_s = time.monotonic() + wait_s
         while not _try_lock(connection, file):
             if time.monotonic() > deadline_s:
-                raise LockedError(f"the database {database.name} is locked by another import; try again after it")
+                raise LockedError(
+                    f"the database {database.name} is locked by another import or a restore; try again later"
+                )
             time.sleep(0.05)
         yield connection
 
