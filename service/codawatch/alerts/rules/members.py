@@ -68,9 +68,10 @@ class Members:
         pasts, key = {line.id: self.past_of(line) for line in lines}, ("members", lines[0].id, len(lines))
         kept: _Table | None = self.shelf.get(key)
         if kept and list(kept.pasts) == list(pasts) and kept.first <= first and last <= kept.last:
-            table, days = _Table(kept.first, pasts, kept.numbers), np.isfinite(kept.numbers[:, IS_OPEN]).any(axis=0)
+            table = _Table(kept.first, pasts, kept.numbers)
             same = {one for one, past in pasts.items() if past is not None and past == kept.pasts[one]}
-            # No line had a later day than this, so the open day is no earlier.
+            # The open day is no earlier than the last that these had. Imported days of other lines may be later.
+            days = np.isfinite(kept.numbers[[one in same for one in pasts], IS_OPEN]).any(axis=0)
             _fill(connection, table, same, table.first + int(np.flatnonzero(days).max(initial=0)), as_first)
         else:
             if kept and max(last, kept.last) - min(first, kept.first) <= _MOST_DAYS:

@@ -47,9 +47,8 @@ def _judge_bands(
 ) -> list[Judged]:
     def fit() -> tuple[Fitted, Sequence[Curve]]:
         traces = [clip_spikes(one.days, one.values, one.daily_errors, one.offset_errors) for one in bands]
-        return Fitted(traces, is_station, bands[0].shelf, bands[0].name), bands[
-            1:
-        ]  # kept, so that their ids stay theirs
+        # The other bands are kept, so that their ids stay theirs.
+        return Fitted(traces, is_station, bands[0].shelf, bands[0].name), bands[1:]
 
     together = tuple(map(id, bands))
     asked = [one.days[max(at - rule.days + 1, 0)] for one in bands if (at := one.position(first)) < len(one.days)]

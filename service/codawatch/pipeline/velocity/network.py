@@ -139,19 +139,28 @@ class _Sweep:
                 self._was_overtaken |= due_from != current.due_from
             else:
                 self._first = following or self._first
+            if _touches_closed_days(connection, line, found):
+                lines.mark_past_changed(connection, line)
             values.save_values(connection, line.id, found)
             values.save_offsets(connection, line.id, offsets)
             if joint.blocks:
                 settled.replace_blocks(connection, line.id, joint.blocks)
             if closed := [value.day for value in found if not value.provisional]:
                 mark_revised(connection, line, closed[0])
-                lines.mark_past_changed(connection, line)
             if following is None:
                 _combine_last_24_hours(connection, settings, line, self._members, joint.shift_percent)
             problem = None if self._members else "no series has both its stations in it"
             changes: dict[str, Any] = {"due_from": due_from, "misfit_percent": joint.misfit_percent, "problem": problem}
             self._line = replace(current, revision=current.revision + 1, **changes)
             lines.update_line(connection, line, revision=self._line.revision, **changes)
+
+
+def _touches_closed_days(connection: Connection, line: Line, found: list[Value]) -> bool:
+    """A day that only imported series had is closed, and opens again once ours have hours enough."""
+    if any(not value.provisional for value in found):
+        return True
+    stored = values.read_measured(connection, line.id, found[0].day, date.max) if found else []
+    return any(not value.provisional for value in stored)
 
 
 def _steps(days: Iterator[_Day], size: int) -> Iterator[tuple[list[_Day], date | None]]:
