@@ -54,7 +54,7 @@ CREATE TABLE events ( stream INTEGER NOT NULL, time_ns BIGINT NOT NULL, checksum
 CREATE INDEX ix_events_family_joined_ns ON events (family, joined_ns);
 CREATE INDEX ix_events_stream_grouped_time_ns ON events (stream, grouped, time_ns);
 CREATE TABLE event_waveforms ( stream INTEGER NOT NULL, time_ns BIGINT NOT NULL, samples BLOB NOT NULL, CONSTRAINT pk_event_waveforms PRIMARY KEY (stream, time_ns) );
-CREATE TABLE families ( family BIGINT NOT NULL, stream INTEGER NOT NULL, events INTEGER NOT NULL, first_ns BIGINT, last_ns BIGINT, born_ns BIGINT, frequency_index DOUBLE, reference_ns BIGINT, measured BOOLEAN NOT NULL, merged_into BIGINT, merged_ns BIGINT, merged_shift_s DOUBLE, CONSTRAINT pk_families PRIMARY KEY (family) );
+CREATE TABLE families ( family BIGINT NOT NULL, stream INTEGER NOT NULL, events INTEGER NOT NULL, first_ns BIGINT, last_ns BIGINT, born_ns BIGINT, frequency_index DOUBLE, reference_ns BIGINT, measured BOOLEAN NOT NULL, merged_into BIGINT, merged_ns BIGINT, merged_shift_s DOUBLE, automatic TEXT, CONSTRAINT pk_families PRIMARY KEY (family) );
 CREATE INDEX ix_families_stream_born_ns ON families (stream, born_ns);
 CREATE TABLE family_cores ( family BIGINT NOT NULL, size INTEGER NOT NULL, since_ns BIGINT NOT NULL, shift_s DOUBLE NOT NULL, samples BLOB NOT NULL, CONSTRAINT pk_family_cores PRIMARY KEY (family, size) );
 CREATE TABLE event_days ( stream INTEGER NOT NULL, day DATE NOT NULL, hours DOUBLE NOT NULL, events INTEGER NOT NULL, repeaters INTEGER NOT NULL, repeaters_then INTEGER NOT NULL, new_families INTEGER NOT NULL, low_frequency INTEGER NOT NULL, high_frequency INTEGER NOT NULL, capped_hours INTEGER NOT NULL, CONSTRAINT pk_event_days PRIMARY KEY (stream, day) );
@@ -86,4 +86,5 @@ CREATE INDEX ix_day_summaries_kind_until ON day_summaries (kind, until);
 CREATE INDEX ix_network_events_recipe_automatic_time_ns ON network_events (recipe, automatic, time_ns);
 CREATE INDEX ix_families_by_size ON families (stream, events DESC, family, first_ns, last_ns);
 CREATE INDEX ix_events_measured ON events (family, time_ns) WHERE dvv_percent IS NOT NULL;
-INSERT INTO alembic_version VALUES ('0020')
+CREATE INDEX ix_families_by_class ON families (stream, automatic, events DESC, family, first_ns, last_ns);
+INSERT INTO alembic_version VALUES ('0021')

@@ -54,6 +54,8 @@ ROUTES = [
     "families?limit=20",
     "families?limit=20&class=VT",
     "families?limit=20&class=tornillo",
+    "families?limit=20&class=unclear",
+    "families?limit=20&from={day}&to={week}",
     "dvv/families?max_points=200",
     "dvv/families?from={day}&to={week}",
 ]

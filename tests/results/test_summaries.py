@@ -11,13 +11,16 @@ from codawatch import times
 from codawatch.config import load_settings
 from codawatch.config.recipes import recipes_of
 from codawatch.results.earthquakes import catalog as rows
+from codawatch.results.earthquakes import family_facts
 from codawatch.results.earthquakes.summaries import summarise
 from codawatch.science.seismicity.features import Features
 from codawatch.simulate.scenario import place
 from codawatch.store import summaries
 from codawatch.store.database import Database
 from codawatch.store.earthquakes import catalog, counts, network, verdicts, zones
+from codawatch.store.earthquakes import families as growth
 from codawatch.store.earthquakes.catalog import Earthquake
+from codawatch.store.earthquakes.mergers import StoredMerger
 from codawatch.store.earthquakes.streams import stream_numbers
 from codawatch.store.earthquakes.tables import event_hours, events, families
 from codawatch.store.earthquakes.zones import Zones
@@ -211,3 +214,56 @@ def test_classes_read_alike_before_and_after_changes(site):
         network.remove(connection, recipes.events.key, [found[50].event])
         network.update(connection, recipes.events.key, [replace(found[100], automatic="tornillo")])
     check()
+
+
+def test_families_are_found_by_class_through_every_change(site, monkeypatch):
+    """Twelve of 2 to 13 members, an hour apart. Those of 10 or more count as large."""
+    database, settings, get = site
+    monkeypatch.setattr(family_facts, "LARGE", 10)
+    monkeypatch.setattr(family_facts, "_MEMBERS_A_STEP", 20)
+    recipes, features = recipes_of(settings), Features(*[0.5] * len(Features._fields)).packed()
+    key, names = recipes.events.key, ["VT", "LP", "unclear", "VT", "LP", "tornillo"] * 2
+    members = {FAMILY + n: [(HOUR + n) * times.HOUR_NS + m * 10**11 for m in range(n + 2)] for n in range(12)}
+    late_ns = (HOUR + 20) * times.HOUR_NS
+
+    def quakes(family, name):
+        its = ((at, (network.Onset(CHANNEL, at),)) for at in members[family])
+        return [network.NetworkEvent(at // 10**6, at, 3, 0, name, False, features, onsets=one) for at, one in its]
+
+    def check(expected):
+        for _ in ("as changed", "summarised"):
+            every = get("families")
+            assert {row["family"] - FAMILY: row["class"] for row in every} == expected
+            for wanted in ("VT", "tornillo", "unclear", "LP,tornillo"):
+                its = [row for row in every if row["class"] in wanted.split(",")]
+                assert get("families", limit=2, **{"class": wanted}) == its[:2]
+                assert get("families", **{"class": wanted}) == its
+            summarise(database, settings)
+
+    with database.write() as connection:
+        streams = stream_numbers(connection, recipes, [CHANNEL])
+        same = {"stream": 1, "checksum": 0, "amplitude": 1, "has_coda": True, "grouped": True, "shift_s": 0}
+        for (family, its), name in zip(members.items(), names, strict=True):
+            network.save(connection, key, streams, quakes(family, name))
+            connection.execute(events.insert(), [same | {"time_ns": t, "family": family, "joined_ns": t} for t in its])
+        growth.summarise(connection, 1, members)
+    check(expected := dict(enumerate(names)))
+    with monkeypatch.context() as patch:
+        read, real = [], family_facts._worked_out
+        patch.setattr(family_facts, "_worked_out", lambda connection, ids: read.extend(ids) or real(connection, ids))
+        patch.setattr(family_facts, "_summarised", lambda *_: {})
+        assert [row["family"] for row in get("families", **{"class": "tornillo"})] == read == [FAMILY + 11, FAMILY + 5]
+    with database.write() as connection:
+        network.update(connection, key, quakes(FAMILY + 1, "tornillo") + quakes(FAMILY + 10, "VT"))
+        network.remove(connection, key, [one.event for one in quakes(FAMILY + 3, "")])
+        network.remove(connection, key, [one.event for one in quakes(FAMILY + 2, "")])
+        verdicts.give(connection, CHANNEL, members[FAMILY + 11], "LP", "duty")
+        verdicts.give(connection, CHANNEL, members[FAMILY + 7], "LP", "duty")
+    check(expected := expected | {1: "tornillo", 3: "unclear", 10: "VT", 11: "LP"})
+    with database.write() as connection:
+        network.save(connection, key, streams, quakes(FAMILY + 2, "VT"))
+        growth.save_growth(connection, 1, [], [], [], [StoredMerger(FAMILY + 4, FAMILY, late_ns, 0)])
+    check({n: name for n, name in expected.items() if n != 4} | {0: "LP", 2: "VT"})
+    with database.write() as connection:
+        growth.wind_back(connection, 1, late_ns)
+    check(expected | {2: "VT"})

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 # Stated here so that a command on a current database need not import Alembic. A test keeps it true.
-HEAD = "0020"
+HEAD = "0021"
 
 
 def revision(connection: sa.Connection) -> str | None:

@@ -30,7 +30,6 @@ from codawatch.store.earthquakes.streams import Stream, stream_settings
 
 LARGEST_ID = 2**63 - 1
 STACKED_EVENTS = 500
-_RARE = 20_000  # earthquakes; the families of a class that has no more are found through them
 
 Kind = Literal["low_frequency", "high_frequency"]
 Moment = Annotated[str, Field(description="ISO 8601 in UTC, to the millisecond")]
@@ -197,7 +196,7 @@ def family_rows(
     connection: Connection, settings: Settings, query: EventQuery, limit: int | None = None
 ) -> Iterator[FamilyRow]:
     """Largest first."""
-    rows = _largest_families(connection, settings, query, limit and limit * (4 if query.classes else 1))
+    rows = _largest_families(connection, settings, query, limit)
     return islice((row for row in rows if not query.classes or row.event_class in query.classes), limit)
 
 
@@ -208,10 +207,9 @@ def _largest_families(
     runs, given = _runs(connection, settings, query), set[int]()
     while True:
         found: dict[int, tuple[Row[Any], ShownDays]] = {}
-        few = min(20 * most, _RARE) if most else _RARE
         for run in runs:
-            only = classes.possible_families(connection, run.stream, query.classes, few) if query.classes else None
-            rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, only)
+            any_of = classes.possible_families(connection, run.stream, query.classes) if query.classes else []
+            rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, *any_of)
             found |= {row.family: (row, run) for row in rows}
         largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
         new = [one for one in largest if one[0].family not in given]

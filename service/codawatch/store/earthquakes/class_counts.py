@@ -1,7 +1,7 @@
 """Earthquakes, triggers and families by automatic class, and their summaries of each day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -12,7 +12,7 @@ from codawatch import times
 from codawatch.store import summaries
 from codawatch.store.earthquakes.counts import new_on
 from codawatch.store.earthquakes.listings import CLASSED_TRIGGERS, span_of_days
-from codawatch.store.earthquakes.records import IS_FINAL, Query
+from codawatch.store.earthquakes.records import IS_FINAL, AnyRow, Query
 from codawatch.store.earthquakes.tables import events, families, network_events
 from codawatch.store.summaries import Days, Summary
 
@@ -91,6 +91,19 @@ def of_families(connection: sa.Connection, ids: Collection[int], when_new: bool 
         for family, name, count in connection.execute(query.where(events.c.family.in_(holders), voter.in_(part))):
             votes[family][name] = count
     return {family: max(sorted(found), key=found.__getitem__, default=UNCLEAR) for family, found in votes.items()}
+
+
+def unnoted(connection: sa.Connection, streams: Collection[int], sizes: range, most: int | None) -> Sequence[AnyRow]:
+    """Families with that many members whose class has to be noted again."""
+    due = families.c.stream.in_(streams), families.c.automatic.is_(None), families.c.events.between(sizes[0], sizes[-1])
+    return connection.execute(sa.select(families).where(*due).limit(most)).all()
+
+
+def note(connection: sa.Connection, names: dict[int, str]) -> None:
+    """The families' automatic classes, as they were read under this same write lock."""
+    for name in set(names.values()):
+        for part in parts([family for family, its in names.items() if its == name]):
+            connection.execute(families.update().where(families.c.family.in_(part)).values(automatic=name))
 
 
 def _with_holders(connection: sa.Connection, ids: list[int]) -> list[int]:

@@ -15,7 +15,7 @@ from codawatch.config.recipes import Recipes
 from codawatch.identity import Channel
 from codawatch.store import summaries
 from codawatch.store.earthquakes import verdicts
-from codawatch.store.earthquakes.class_counts import COUNTED, UNCLEAR, Earthquakes, Triggers, day_of_ns, parts
+from codawatch.store.earthquakes.class_counts import COUNTED, Earthquakes, Triggers, day_of_ns, parts
 from codawatch.store.earthquakes.counts import EventDay, stream_counts
 from codawatch.store.earthquakes.listings import (
     CLASSED_TRIGGERS,
@@ -23,7 +23,6 @@ from codawatch.store.earthquakes.listings import (
     ITS_EVENT,
     ITS_STREAM,
     Span,
-    count_rows,
     select_events,
     span_of_days,
 )
@@ -33,6 +32,7 @@ from codawatch.store.earthquakes.tables import (
     event_days,
     event_streams,
     events,
+    families,
     network_events,
     network_onsets,
 )
@@ -112,16 +112,12 @@ def triggers(
             yield row, name
 
 
-def possible_families(connection: sa.Connection, stream: Stream, wanted: Collection[str], most: int) -> set[int] | None:
-    """Those with a member or a verdict of these classes. None if that is no shortcut: over `most` earthquakes are of
-    them, or a family needs no member to be."""
-    recipe = sa.select(event_streams.c.recipe).filter_by(stream=stream.number).scalar_subquery()
-    alike = sa.select(network_events.c.time_ns).filter_by(recipe=recipe).where(network_events.c.automatic.in_(wanted))
-    if UNCLEAR in wanted or count_rows(connection, alike, most + 1) > most:
-        return None
-    members = select_triggers(stream, None, span_of_days(date.min, date.max), wanted).order_by(None).subquery()
-    given = {family for family, verdict in verdicts.of_families(connection, [stream]).items() if verdict.name in wanted}
-    return given.union(filter(None, connection.scalars(sa.select(members.c.family))))
+def possible_families(
+    connection: sa.Connection, stream: Stream, wanted: Collection[str]
+) -> list[sa.ColumnElement[bool]]:
+    """Conditions that an index answers largest first. Each family of these classes meets one, and few others do."""
+    given = [family for family, one in verdicts.of_families(connection, [stream]).items() if one.name in wanted]
+    return [*(families.c.automatic == name for name in (*wanted, None)), *map(families.c.family.in_, parts(given))]
 
 
 def channel_days(

@@ -179,7 +179,8 @@ def summarise(connection: sa.Connection, stream: int, changed: Collection[int]) 
         rows |= {row.family: row._asdict() for row in connection.execute(summary.where(events.c.family.in_(ids)))}
         old = {row.family: row for row in connection.execute(sa.select(families).where(families.c.family.in_(ids)))}
         for family, row in rows.items():
-            row |= {"stream": stream, "measured": False, "frequency_index": number(row["frequency_index"], 3)}
+            row |= {"stream": stream, "measured": False, "automatic": None}
+            row["frequency_index"] = number(row["frequency_index"], 3)
             if family in old and old[family].merged_into is not None:
                 row["born_ns"] = old[family].born_ns  # its day's count of new families was right when it was made
             was = (old[family].born_ns, old[family].first_ns) if family in old else (None, None)

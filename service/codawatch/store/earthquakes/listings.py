@@ -1,6 +1,6 @@
 """Events, families and their dv/v, as they are read out."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -53,17 +53,16 @@ def count_rows(connection: sa.Connection, query: sa.Select[Any], most: int | Non
 
 
 def largest_families(
-    connection: sa.Connection,
-    streams: Iterable[int],
-    span: Span,
-    limit: int | None,
-    only: Collection[int] | None = None,
+    connection: sa.Connection, streams: Iterable[int], span: Span, limit: int | None, *any_of: sa.ColumnElement[bool]
 ) -> Iterable[sa.Row[Any]]:
-    """Those whose life overlaps the span."""
-    alive = families.c.last_ns >= span[0], families.c.first_ns <= span[1]
+    """Those whose life overlaps the span. One statement asks all conditions, so no family slips between two."""
+    alive = families.c.events > 0, families.c.last_ns >= span[0], families.c.first_ns <= span[1]
     query = sa.select(families).where(families.c.stream.in_(list(streams)), *alive)
-    query = query if only is None else query.where(families.c.family.in_(only))
-    return connection.execute(query.order_by(families.c.events.desc(), families.c.family).limit(limit))
+    query = query.order_by(families.c.events.desc(), families.c.family).limit(limit)
+    if any_of:
+        found = sa.union(*(query.where(one).subquery().select() for one in any_of)).subquery()
+        query = found.select().order_by(found.c.events.desc(), found.c.family).limit(limit)
+    return connection.execute(query)
 
 
 def families_of_at_least(connection: sa.Connection, streams: Iterable[int], members: int) -> Sequence[sa.Row[Any]]:

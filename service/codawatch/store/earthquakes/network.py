@@ -148,7 +148,7 @@ def save(connection: sa.Connection, recipe: str, streams: dict[str, int], found:
         for onset in one.onsets
     ]
     upsert(connection, network_onsets, rows)
-    _forget_births(connection, [one.event for one in found])
+    _forget_votes(connection, [one.event for one in found])
     location_due.mark_events(connection, recipe, (), [one.time_ns for one in found])
 
 
@@ -157,7 +157,7 @@ def update(connection: sa.Connection, recipe: str, found: Sequence[NetworkEvent]
     columns = network_events.c.keys()[1:]
     upsert(connection, network_events, [{"recipe": recipe} | {c: getattr(one, c) for c in columns} for one in found])
     summaries.forget(connection, _BY_CLASS, (one.time_ns for one in found))
-    _forget_births(connection, [one.event for one in found])
+    _forget_votes(connection, [one.event for one in found])
 
 
 def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
@@ -165,20 +165,23 @@ def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
     for start in range(0, len(keys), _KEYS_A_QUERY):
         part = keys[start : start + _KEYS_A_QUERY]
         location_due.mark_events(connection, recipe, part)
-        _forget_births(connection, part)
+        _forget_votes(connection, part)
         delete = network_events.delete().filter_by(recipe=recipe).where(network_events.c.event.in_(part))
         summaries.forget(connection, _BY_CLASS, connection.scalars(delete.returning(network_events.c.time_ns)).all())
         connection.execute(network_onsets.delete().where(network_onsets.c.event.in_(part), own))
 
 
-def _forget_births(connection: sa.Connection, keys: Sequence[int]) -> None:
-    """These earthquakes have a say in the class of a new family, which may have been born days after them."""
+def _forget_votes(connection: sa.Connection, keys: Sequence[int]) -> None:
+    """These earthquakes have a say in their families' classes, and in those of new ones that were born days later."""
+    triggers = network_onsets.join(events, IS_ONSET)
     first = families.c.family == sa.func.coalesce(events.c.first_family, events.c.family)
-    query = sa.select(families.c.born_ns).select_from(network_onsets.join(events, IS_ONSET).join(families, first))
-    query = query.where(families.c.born_ns > events.c.time_ns)
+    births = sa.select(families.c.born_ns).select_from(triggers.join(families, first))
     for start in range(0, len(keys), _KEYS_A_QUERY):
-        born_ns = connection.scalars(query.where(network_onsets.c.event.in_(keys[start : start + _KEYS_A_QUERY])))
+        part = network_onsets.c.event.in_(keys[start : start + _KEYS_A_QUERY])
+        born_ns = connection.scalars(births.where(part, families.c.born_ns > events.c.time_ns))
         summaries.forget(connection, [summaries.TRIGGERS], filter(None, born_ns.all()))
+        theirs = families.c.family.in_(sa.select(events.c.family).select_from(triggers).where(part))
+        connection.execute(families.update().where(theirs, families.c.automatic.is_not(None)).values(automatic=None))
 
 
 def _onsets(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> dict[int, list[Onset]]:

@@ -95,11 +95,12 @@ families = sa.Table(
     optional("merged_into", BigInteger),
     optional("merged_ns", BigInteger),
     optional("merged_shift_s", Double),  # what the merger added to its members' shifts
+    optional("automatic", Text),  # its class, to find it by; none from a change until it is summarised again
     sa.Index(None, "stream", "born_ns"),
 )
-sa.Index(
-    "ix_families_by_size", families.c.stream, families.c.events.desc(), *families.c["family", "first_ns", "last_ns"]
-)
+_BY_SIZE = families.c.events.desc(), *families.c["family", "first_ns", "last_ns"]
+sa.Index("ix_families_by_size", families.c.stream, *_BY_SIZE)
+sa.Index("ix_families_by_class", families.c.stream, families.c.automatic, *_BY_SIZE)
 
 # Each core that a family has had, by the family's size when it was chosen.
 family_cores = sa.Table(
