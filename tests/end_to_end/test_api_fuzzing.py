@@ -5,7 +5,11 @@ from tests.support.processes import Process, codawatch, free_port, get_json
 from tests.support.sites import PAIR, three_days, write_archive, write_settings, write_stations
 
 # Without real names, the fuzzer would never get past a 404.
+# Its own limits on time suit a quick machine: the first request for NetCDF imports xarray.
 _HINTS = f"""
+request-timeout = 180
+suppress-health-check = ["too_slow"]
+
 [[operations]]
 include-path-regex = "ccf|coherence|correlogram"
 parameters = {{ series = "{PAIR}" }}
