@@ -237,7 +237,7 @@ def close(folder, server):
         return [sum(line.series_id is not None for line in every), *map(float, costs), int(whole[2]), size_gb]
 
 
-def run(count, days):
+def run(count, stored, days):
     with Postgres() as postgres, tempfile.TemporaryDirectory() as folder:
         with psycopg.connect(url := postgres.new_database(), autocommit=True) as connection:
             # Or tidying up after the copies would count as the closing's.
@@ -246,6 +246,7 @@ def run(count, days):
             afresh = store(Path(folder), url, count, days)
             connection.execute("CHECKPOINT")
         server = psutil.Process(int((postgres.folder / "data" / "postmaster.pid").read_text().split()[0]))
+        stored.wait(3600)  # so that the machine's other work slows both closings alike
         closing = close(Path(folder), server)
     print(f"After {days} days, a closing took {closing[4]:.0f} CPU s.", file=sys.stderr)
     return closing, afresh
@@ -256,9 +257,9 @@ def main():
     parser.add_argument("--stations", type=int, default=20)
     count = parser.parse_args().stations
     # On one core they take turns, or each would double the other's holds of the lock.
-    cores, context = len(os.sched_getaffinity(0)), multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(len(YEARS), cores), context, max_tasks_per_child=1) as pool:
-        closings, afresh = zip(*pool.map(partial(run, count), YEARS.values()), strict=True)
+    at_once, context = min(len(YEARS), len(os.sched_getaffinity(0))), multiprocessing.get_context("spawn")
+    with context.Manager() as manager, ProcessPoolExecutor(at_once, context, max_tasks_per_child=1) as pool:
+        closings, afresh = zip(*pool.map(partial(run, count, manager.Barrier(at_once)), YEARS.values()), strict=True)
     header = ["Years", "Series", "Daemon, CPU s", "PostgreSQL, CPU s", "Maps, CPU s", "All, CPU s"]
     lock = ["Longest lock, s", "Longest in CPU s"]
     for title, names, rows in (
