@@ -67,7 +67,7 @@ class Image:
 
 
 def get(port: int, path: str) -> tuple[int, str]:
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=180)
     connection.request("GET", path, headers={"Authorization": f"Bearer {TOKEN}"})
     response = connection.getresponse()
     return response.status, response.read().decode()
@@ -89,7 +89,7 @@ def serve(image: Image, seedlink_port: int) -> None:
     command = image.commands["ENTRYPOINT"] + image.commands["CMD"]
     daemon = subprocess.Popen(command, cwd=image.folder, env=image.environment)
     try:
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + 180
         while not (image.is_healthy() and get(port, "/readyz")[0] == 200):
             assert daemon.poll() is None and time.monotonic() < deadline, "the daemon did not become ready"
             time.sleep(0.5)

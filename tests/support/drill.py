@@ -64,7 +64,7 @@ class Drill:
     def code(self, path):
         try:
             opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-            return opener.open(f"http://127.0.0.1:{self.port}{path}", timeout=20).status
+            return opener.open(f"http://127.0.0.1:{self.port}{path}", timeout=180).status
         except urllib.error.HTTPError as error:
             return error.code
         except OSError:

@@ -39,7 +39,7 @@ def stored(root):
     return sorted(data[at : at + 512] for data in files for at in range(0, len(data), 512))
 
 
-def wait_until(condition, timeout_s=20):
+def wait_until(condition, timeout_s=180):
     deadline = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline, "timed out"

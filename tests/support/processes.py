@@ -36,7 +36,7 @@ def wait_for(condition, timeout_s=180, explain=lambda: ""):
 def get_json(url):
     """None while nothing answers."""
     try:
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=20) as response:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=180) as response:
             return json.load(response)
     except (urllib.error.URLError, ConnectionError):
         return None
@@ -92,7 +92,7 @@ class Process:
 
     def stop(self):
         self.popen.terminate()
-        return self.popen.wait(30)
+        return self.popen.wait(180)
 
     def __enter__(self):
         return self

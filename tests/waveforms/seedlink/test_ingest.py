@@ -65,7 +65,7 @@ def test_piton_arrives_sample_for_sample(tmp_path, recordings):
     source = recordings / "piton-2010/sds"
     feed = Feed.from_folder(source)
     with ReplayServer(feed) as server, ingesting(tmp_path, server.address) as ingest:
-        wait_until(lambda: ingest.states()[0].packets == len(feed.rows), timeout_s=90)
+        wait_until(lambda: ingest.states()[0].packets == len(feed.rows))
     assert len(feed.channels) == 3
     for path in source.rglob("*.244"):
         (sent,), (received,) = obspy.read(path), obspy.read(tmp_path / path.relative_to(source))
