@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # Idle BLAS threads spin, and glibc would hand each large array back to the system and fault it in again.
 THRIFT := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728
 
-.PHONY: install demo test test-quick lint deploy-check
+.PHONY: install demo test test-quick lint deploy-check deploy-files deploy-image
 
 install: .venv/.installed
 
@@ -22,8 +22,13 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-deploy-check: .venv/.lint
+deploy-check: deploy-files deploy-image
+
+deploy-files: .venv/.lint
 	.ci/check-deploy
+
+deploy-image:
+	$(PYTHON) .ci/check_image.py
 
 .PHONY: release-fixtures
 release-fixtures: .venv/.test

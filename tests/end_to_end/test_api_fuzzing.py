@@ -10,6 +10,10 @@ _HINTS = f"""
 request-timeout = 180
 suppress-health-check = ["too_slow"]
 
+# The router refuses all wrong methods alike.
+[phases.coverage]
+unexpected-methods = ["PUT"]
+
 [[operations]]
 include-path-regex = "ccf|coherence|correlogram"
 parameters = {{ series = "{PAIR}" }}

@@ -26,7 +26,11 @@ def status(config):
     return json.loads(codawatch("status", "--json", "--config", config).out)
 
 
-@pytest.mark.parametrize(("seed", "dvv"), [(0, {"reference": "none"}), (1, {"stack_days": 2})])
+@pytest.mark.parametrize(
+    ("database_url", "seed", "dvv"),
+    [("postgresql", 0, {"reference": "none"}), ("sqlite", 1, {"stack_days": 2})],
+    indirect=["database_url"],
+)
 @pytest.mark.slow
 def test_any_order_and_any_restarts_equal_one_batch(tmp_path, database_url, live, seed, dvv):
     write_archive(tmp_path / "batch" / "sds", three_days())

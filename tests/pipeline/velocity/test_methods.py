@@ -45,16 +45,17 @@ def revised(rows):
 
 
 @pytest.mark.parametrize(
-    "dvv",
+    ("database_url", "dvv"),
     [
-        FREE,
-        FREE | {"method": "mwcs"},
-        FREE | {"network": "joint", "alpha": 0.01},
-        FREE | {"network": "median", "denoise": "svd_wiener", "sides": "folded"},
-        FREE | {"baseline": [day(2), day(6)]},
-        {"method": "mwcs", "reference": "first", "reference_days": 5},
-        {"reference": [[day(0), day(2)], [day(10), day(11)]]},
+        ("postgresql", FREE),
+        ("sqlite", FREE | {"method": "mwcs"}),
+        ("postgresql", FREE | {"network": "joint", "alpha": 0.01}),
+        ("sqlite", FREE | {"network": "median", "denoise": "svd_wiener", "sides": "folded"}),
+        ("sqlite", FREE | {"baseline": [day(2), day(6)]}),
+        ("postgresql", {"method": "mwcs", "reference": "first", "reference_days": 5}),
+        ("sqlite", {"reference": [[day(0), day(2)], [day(10), day(11)]]}),
     ],
+    indirect=["database_url"],
     ids=str,
 )
 @pytest.mark.slow
