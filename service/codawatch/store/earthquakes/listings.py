@@ -38,6 +38,7 @@ def select_dvv(stream: int, family: int | None, span: Span, long_lived_days: flo
     """Of long-lived families in which a coda besides the reference's could be measured."""
     others = events.alias()
     measured = sa.exists().where(others.c.family == families.c.family, others.c.error_percent.is_not(None))
+    measured = measured.where(others.c.dvv_percent.is_not(None))  # for its index, or PostgreSQL may read all events
     alive = families.c.last_ns >= span[0], families.c.first_ns <= span[1]
     chosen = sa.select(families.c.family).where(families.c.stream == stream, long_lived(long_lived_days), *alive)
     members = events.c.family.in_(chosen.where(measured, sa.true() if family is None else families.c.family == family))
