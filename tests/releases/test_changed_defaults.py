@@ -12,6 +12,8 @@ from codawatch.config.recipes import default_keys, recipes_of
 from codawatch.pipeline.earthquakes.families import update_families
 from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.publish import publish
+from codawatch.results.earthquakes import family_facts
+from codawatch.results.earthquakes.summaries import summarise
 from codawatch.store.correlation import progress
 from codawatch.store.database import Database
 
@@ -119,6 +121,17 @@ def test_events_give_way_day_by_day_and_are_never_doubled(release, sqlite_site, 
     site.receive(records(volcano(), times.hours_of(date.fromisoformat(last))[: math.ceil(hours)]))
     update_families(site.database, site.settings)
     assert {day: days()[day] for day in before} == dict.fromkeys(before, True) | {last: False}
+
+
+def test_inherited_families_are_not_tried_for_every_class(sqlite_site, serve, monkeypatch):
+    client = serve(sqlite_site.config)
+    every = client.get("/api/v1/families").json()
+    assert {(row["earlier_defaults"], row["class"]) for row in every} == {(True, "unclear")}
+    with Database.open(sqlite_site.database_url) as database:
+        summarise(database, load_settings(sqlite_site.config))
+    assert client.get("/api/v1/families?class=unclear").json() == every
+    monkeypatch.setattr(family_facts, "_worked_out", lambda *_: pytest.fail("their members were read"))
+    assert client.get("/api/v1/families?class=VT").json() == []
 
 
 def test_what_the_user_has_left_behind_is_not_shown(sqlite_site, upgrade, monkeypatch, serve):
