@@ -208,8 +208,9 @@ def _largest_families(
     while True:
         found: dict[int, tuple[Row[Any], ShownDays]] = {}
         for run in runs:
-            any_of = classes.possible_families(connection, run.stream, query.classes) if query.classes else []
-            rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, *any_of)
+            overruled = verdicts.of_families(connection, [run.stream]) if query.classes else {}
+            wanted = query.classes, [family for family, one in overruled.items() if one.name in query.classes]
+            rows = listings.largest_families(connection, [run.stream.number], _span(run, query), most, *wanted)
             found |= {row.family: (row, run) for row in rows}
         largest = sorted(found.values(), key=lambda one: (-one[0].events, one[0].family))[:most]
         new = [one for one in largest if one[0].family not in given]

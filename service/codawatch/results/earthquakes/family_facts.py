@@ -18,7 +18,7 @@ from codawatch.store.earthquakes.streams import Stream
 from codawatch.store.summaries import FAMILIES, Summary
 
 LARGE = 200  # members
-_MEMBERS_A_STEP = 5000
+_MEMBERS_A_STEP = 2000
 
 
 class FamilyFacts(NamedTuple):

@@ -87,8 +87,9 @@ def of_families(connection: sa.Connection, ids: Collection[int], when_new: bool 
         query = query.join(families, families.c.family == voter)
         query = query.where(events.c.joined_ns < (families.c.born_ns // day_ns + 1) * day_ns)
     for part in parts(sorted(ids)):
-        holders = _with_holders(connection, part) if when_new else part
-        for family, name, count in connection.execute(query.where(events.c.family.in_(holders), voter.in_(part))):
+        # Told the same list twice, PostgreSQL would scan all events.
+        held = [events.c.family.in_(_with_holders(connection, part))] if when_new else []
+        for family, name, count in connection.execute(query.where(voter.in_(part), *held)):
             votes[family][name] = count
     return {family: max(sorted(found), key=found.__getitem__, default=UNCLEAR) for family, found in votes.items()}
 
@@ -116,8 +117,8 @@ def _with_holders(connection: sa.Connection, ids: list[int]) -> list[int]:
     return sorted(found)
 
 
-def parts(ids: list[int]) -> Iterator[list[int]]:
-    return (ids[start : start + _IDS_A_QUERY] for start in range(0, len(ids), _IDS_A_QUERY))
+def parts(ids: Sequence[int]) -> Iterator[list[int]]:
+    return (list(ids[start : start + _IDS_A_QUERY]) for start in range(0, len(ids), _IDS_A_QUERY))
 
 
 def day_of_ns(time_ns: int) -> date:

@@ -32,7 +32,6 @@ from codawatch.store.earthquakes.tables import (
     event_days,
     event_streams,
     events,
-    families,
     network_events,
     network_onsets,
 )
@@ -110,14 +109,6 @@ def triggers(
         name = overruled[row.event].name if row.event in overruled else row.automatic
         if not wanted or name in wanted:
             yield row, name
-
-
-def possible_families(
-    connection: sa.Connection, stream: Stream, wanted: Collection[str]
-) -> list[sa.ColumnElement[bool]]:
-    """Conditions that an index answers largest first. Each family of these classes meets one, and few others do."""
-    given = [family for family, one in verdicts.of_families(connection, [stream]).items() if one.name in wanted]
-    return [*(families.c.automatic == name for name in (*wanted, None)), *map(families.c.family.in_, parts(given))]
 
 
 def channel_days(

@@ -1,6 +1,6 @@
 """Events, families and their dv/v, as they are read out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -54,14 +54,22 @@ def count_rows(connection: sa.Connection, query: sa.Select[Any], most: int | Non
 
 
 def largest_families(
-    connection: sa.Connection, streams: Iterable[int], span: Span, limit: int | None, *any_of: sa.ColumnElement[bool]
+    connection: sa.Connection,
+    streams: Iterable[int],
+    span: Span,
+    limit: int | None,
+    automatic: Collection[str] = (),
+    besides: Collection[int] = (),
 ) -> Iterable[sa.Row[Any]]:
-    """Those whose life overlaps the span. One statement asks all conditions, so no family slips between two."""
+    """Those whose life overlaps the span. With `automatic`: of those classes or not yet noted, and those `besides`."""
     alive = families.c.events > 0, families.c.last_ns >= span[0], families.c.first_ns <= span[1]
     query = sa.select(families).where(families.c.stream.in_(list(streams)), *alive)
     query = query.order_by(families.c.events.desc(), families.c.family).limit(limit)
-    if any_of:
-        found = sa.union(*(query.where(one).subquery().select() for one in any_of)).subquery()
+    if automatic:
+        # One statement asks for all, so no family slips between two while its class is noted.
+        noted = (query.where(families.c.automatic == name).subquery().select() for name in {*automatic, None})
+        # Given their stream, SQLite would walk all its families to find these few.
+        found = sa.union(*noted, sa.select(families).where(families.c.family.in_(besides), *alive)).subquery()
         query = found.select().order_by(found.c.events.desc(), found.c.family).limit(limit)
     return connection.execute(query)
 

@@ -12,6 +12,7 @@ from codawatch.config.recipes import Recipes
 from codawatch.store import summaries
 from codawatch.store.columns import upsert
 from codawatch.store.earthquakes import verdicts
+from codawatch.store.earthquakes.class_counts import parts
 from codawatch.store.earthquakes.listings import IS_ONSET, UNINDEXED_TIME, Span
 from codawatch.store.earthquakes.records import Query
 from codawatch.store.earthquakes.streams import current_streams
@@ -21,7 +22,6 @@ from codawatch.store.locations import due as location_due
 from codawatch.times import HOUR_NS
 
 ALL_TIME = (-(2**63) + 1, 2**63 - 1)
-_KEYS_A_QUERY = 5000
 _ENDS = (sa.func.min, sa.func.max)
 _BY_CLASS = (summaries.CLASSES, summaries.TRIGGERS)
 
@@ -94,8 +94,8 @@ def keys_within(
         named = {event for event, verdict in overruled.items() if verdict.name in classes}
     else:
         queries, named = [query], set()
-    parts = (sorted(named)[start : start + _KEYS_A_QUERY] for start in range(0, len(named), _KEYS_A_QUERY))
-    rows = (row for part in parts for row in connection.execute(query.where(network_events.c.event.in_(part))))
+    chosen = (query.where(network_events.c.event.in_(part)) for part in parts(sorted(named)))
+    rows = (row for one in chosen for row in connection.execute(one))
     few = sorted(((at, event) for at, event in rows if span[0] <= at <= span[1]), reverse=last_first)
     merged = heapq.merge(few, *(_paged(connection, one, span, last_first) for one in queries), reverse=last_first)
     return (event for (_, event), _ in groupby(merged))
@@ -162,8 +162,7 @@ def update(connection: sa.Connection, recipe: str, found: Sequence[NetworkEvent]
 
 def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
     own = network_onsets.c.stream.in_(sa.select(event_streams.c.stream).filter_by(recipe=recipe))
-    for start in range(0, len(keys), _KEYS_A_QUERY):
-        part = keys[start : start + _KEYS_A_QUERY]
+    for part in parts(keys):
         location_due.mark_events(connection, recipe, part)
         _forget_votes(connection, part)
         delete = network_events.delete().filter_by(recipe=recipe).where(network_events.c.event.in_(part))
@@ -173,15 +172,16 @@ def remove(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> None:
 
 def _forget_votes(connection: sa.Connection, keys: Sequence[int]) -> None:
     """These earthquakes have a say in their families' classes, and in those of new ones that were born days later."""
-    triggers = network_onsets.join(events, IS_ONSET)
     first = families.c.family == sa.func.coalesce(events.c.first_family, events.c.family)
-    births = sa.select(families.c.born_ns).select_from(triggers.join(families, first))
-    for start in range(0, len(keys), _KEYS_A_QUERY):
-        part = network_onsets.c.event.in_(keys[start : start + _KEYS_A_QUERY])
-        born_ns = connection.scalars(births.where(part, families.c.born_ns > events.c.time_ns))
-        summaries.forget(connection, [summaries.TRIGGERS], filter(None, born_ns.all()))
-        theirs = families.c.family.in_(sa.select(events.c.family).select_from(triggers).where(part))
-        connection.execute(families.update().where(theirs, families.c.automatic.is_not(None)).values(automatic=None))
+    query = sa.select(events.c.family, events.c.time_ns, families.c.born_ns)
+    query = query.select_from(network_onsets.join(events, IS_ONSET).join(families, first))
+    for part in parts(keys):
+        rows = connection.execute(query.where(network_onsets.c.event.in_(part))).all()
+        summaries.forget(connection, [summaries.TRIGGERS], (born for _, at, born in rows if born and born > at))
+        # By id: with a join and outdated statistics, PostgreSQL would go through the members of every family.
+        for ids in parts(sorted({row.family for row in rows})):
+            noted = families.c.family.in_(ids), families.c.automatic.is_not(None)
+            connection.execute(families.update().where(*noted).values(automatic=None))
 
 
 def _onsets(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> dict[int, list[Onset]]:
@@ -192,8 +192,7 @@ def _onsets(connection: sa.Connection, recipe: str, keys: Sequence[int]) -> dict
     query = query.select_from(joined).where(event_streams.c.recipe == recipe)
     query = query.order_by(network_onsets.c.time_ns, event_streams.c.channel)
     found = defaultdict(list)
-    for start in range(0, len(keys), _KEYS_A_QUERY):
-        part = network_onsets.c.event.in_(keys[start : start + _KEYS_A_QUERY])
-        for event, *onset in connection.execute(query.where(part)):
+    for part in parts(keys):
+        for event, *onset in connection.execute(query.where(network_onsets.c.event.in_(part))):
             found[event].append(Onset(*onset))
     return found
