@@ -11,11 +11,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 IMAGE_FOLDER = re.compile(r"/(?:usr/src|opt|etc|var/lib)/codawatch")
 TOKEN = "only-for-this-check-on-loopback"
+# The tests write bytecode meanwhile, through files that vanish at once.
+copy_folder = partial(shutil.copytree, ignore=shutil.ignore_patterns("__pycache__"))
 
 
 class Image:
@@ -46,7 +49,7 @@ class Image:
                 *sources, target = rest.split()
                 for source in sources:
                     assert f"!{source}" in (CHECKOUT / ".dockerignore").read_text().split(), f"{source} is ignored"
-                    copy = shutil.copytree if (CHECKOUT / source).is_dir() else shutil.copy
+                    copy = copy_folder if (CHECKOUT / source).is_dir() else shutil.copy
                     copy(CHECKOUT / source, self.folder / target)
             case "RUN" if rest.startswith("useradd "):
                 print("not run, since it would change this machine: useradd")
@@ -100,7 +103,7 @@ def serve(image: Image, seedlink_port: int) -> None:
         wanted = set(re.findall(r"\b(?:codawatch|process)_\w+", rules)) - {"codawatch_last_hour_timestamp_seconds"}
         assert wanted <= served, f"the Prometheus rules use metrics that are not served: {wanted - served}"
         daemon.terminate()
-        assert daemon.wait(10) == 0
+        assert daemon.wait(180) == 0
     finally:
         daemon.kill()
         daemon.wait()

@@ -37,6 +37,8 @@ def test_schemathesis_finds_no_server_error(tmp_path, postgres):
     (tmp_path / "schemathesis.toml").write_text(_HINTS)
     with Process("run", "--config", config) as daemon:
         daemon.wait_for(lambda: get_json(f"http://127.0.0.1:{port}/readyz"))
+        # The fuzzer waits ten seconds for this whatever its settings, and the first request builds it.
+        assert get_json(f"http://127.0.0.1:{port}/openapi.json")
         checks = ["--checks", "not_a_server_error,response_schema_conformance", "--phases", "coverage,fuzzing"]
         seeded = ["--max-examples", "10", "--seed", "1", "--generation-database", "none"]
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()", "run"]
