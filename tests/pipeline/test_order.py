@@ -132,6 +132,7 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path
             return "stand-in"
         if not seen:
             seen.append(status(site))
+            assert "Nothing to remove" in codawatch("prune", "--config", site.config).err, "the rules need the old past"
             with site.database.read() as connection:
                 assert not is_trial(connection, site.settings), "a backfill with the same file may store its alerts"
                 (judged,) = Sources(connection, site.settings).curves(site.settings.rules[0])
@@ -153,6 +154,7 @@ def test_the_new_hour_raises_its_alert_before_the_past_is_measured_anew(tmp_path
     after = status(site)
     assert (after["recomputing"], after["technical_alerts"], len(after["alerts"])) == ({}, [], 1)
     assert len(codawatch("export", "dvv", "--series", "network", "--config", site.config).rows) == PAST + 1
+    assert "keep" not in codawatch("prune", "--dry-run", "--config", site.config).out
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ HOURS, MAPS, NETWORK_EVENTS = "hours and clocks", "maps", "network events"
 INHERITED = "it is shown until its replacement is computed"
 IN_FORCE = "it is still published; run the daemon or a backfill with these settings first"
 _NOT_IN_USE = "these settings are not in use; run the daemon or a backfill with them first"
+_LENT = "the rules take their past and their zero from it until its replacement is computed"
 _LOCATED = "locations in the catalogue were made from it"
 
 
@@ -79,10 +80,10 @@ class _Plan:
         connection, recipes = self._connection, self._recipes
         current = [line for find in (lines.own_lines, lines.imported_lines) for line in find(connection, recipes)]
         current += lines.combined_lines(connection, recipes) + [one.joined for one in lines.joins(connection, recipes)]
-        reasons = {line.id: IN_FORCE for line in lines.lines_of(connection) if line.in_force}
-        reasons |= {line.id: INHERITED for line in shown.inherited_lines(connection, recipes)}
-        serving = stand_ins.serving(connection, recipes).keys - recipes.keys
-        reasons |= {line.id: INHERITED for line in lines.lines_of(connection, serving)}
+        standing_in = lines.lines_of(connection, stand_ins.serving(connection, recipes).keys - recipes.keys)
+        reasons = {line.id: _LENT for one in standing_in for line in lines.whole_namesakes(connection, one)}
+        reasons |= {line.id: IN_FORCE for line in lines.lines_of(connection) if line.in_force}
+        reasons |= {line.id: INHERITED for line in shown.inherited_lines(connection, recipes) + standing_in}
         wanted = {line.id for line in current}
         return {one: reasons.get(one.id, "") for one in owners.owners(connection, LINES) if one.id not in wanted}
 
