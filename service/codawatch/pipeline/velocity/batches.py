@@ -22,9 +22,9 @@ from codawatch.results.correlation.history import History
 from codawatch.science.velocity.cleaning import without_lines
 from codawatch.store.correlation import clocks
 from codawatch.store.correlation.correlations import DayStack
-from codawatch.store.correlation.series import StoredSeries
+from codawatch.store.correlation.series import StoredSeries, revision_sum
 from codawatch.store.database import Database
-from codawatch.store.velocity import values
+from codawatch.store.velocity import lines, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.velocity.recent import Recent
 from codawatch.store.velocity.values import Value
@@ -55,18 +55,31 @@ class Outcome:
     last_24_hours: Recent | None = None
     problem: str | None = None
     anchor: Anchor | None = None
+    is_void: bool = False  # another process wrote while it was read, so that its days and their values did not fit
 
 
 def measure(database: Database, batch: Batch) -> list[Outcome]:
+    """It takes no snapshot, since those of several workers would overlap and keep SQLite's log from ever shrinking."""
     with database.read() as connection:
         stations = {station for due in batch.members for station in due.stored.series.stations}
         faults = clocks.faults(connection, recipes_of(batch.settings).hourly.key, stations)
-        stacks = list[Newer]()
-        outcomes = {due.line.id: _measure(connection, batch, due, faults, stacks) for due in batch.members}
+        stacks, outcomes = list[Newer](), dict[int, Outcome]()
+        for due in batch.members:
+            try:
+                outcomes[due.line.id] = _measure(connection, batch, due, faults, stacks)
+            except (LookupError, ValueError):
+                if not _has_changed(connection, due):
+                    raise
+                outcomes[due.line.id] = Outcome(Update(), is_void=True)
     if (hour := batch.newest_hour) is not None:
         for stack, value in newer_values(batch.settings.dvv, times.day_of(hour), stacks):
             outcomes[stack.line_id].last_24_hours = as_recent(stack.line_id, hour, value)
     return list(outcomes.values())
+
+
+def _has_changed(connection: Connection, due: Due) -> bool:
+    line = lines.reread(connection, [due.line.id]).get(due.line.id)
+    return line != due.line or revision_sum(connection, [due.stored.id]) != due.stored.revision
 
 
 def as_recent(line_id: int, hour: int, value: Value) -> Recent:

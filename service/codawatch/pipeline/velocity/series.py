@@ -187,11 +187,11 @@ def _save_batch(
     database: Database, batch: Batch, outcomes: list[Outcome], anchors: Anchors, only_open_day: bool = False
 ) -> bool:
     """Whether every outcome could be stored."""
-    both = zip(batch.members, outcomes, strict=True)
+    both = list(zip(batch.members, outcomes, strict=True))
     packed = {due.line.id: doublets.packed(due.line.id, outcome.update.doublets) for due, outcome in both}
     with database.write() as connection:
         current = lines.reread(connection, [due.line.id for due in batch.members])
-        fresh = [pair for pair in zip(batch.members, outcomes, strict=True) if current[pair[0].line.id] == pair[0].line]
+        fresh = [(due, got) for due, got in both if current.get(due.line.id) == due.line and not got.is_void]
         if only_open_day:
             recent.save_open_days(connection, {due.line.id: one for due, got in fresh for one in got.update.values})
         first_changed, after = dict[str, date](), list[Line]()
