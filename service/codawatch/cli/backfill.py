@@ -30,11 +30,13 @@ def backfill(
     with unswept():
         from codawatch.config.recipes import recipes_of
         from codawatch.pipeline import backfill as job
+        from codawatch.pipeline.pruning.beside import failing_if_pruned
         from codawatch.store.velocity.lines import series_lines
     with opened(config) as (settings, database):
         try:
             run = partial(job.backfill_fdsn, refetch=refetch) if fdsn else job.backfill
-            summary = run(database, settings, first, last, workers, track, scheduler)
+            with failing_if_pruned(database, settings):
+                summary = run(database, settings, first, last, workers, track, scheduler)
         except KeyboardInterrupt:
             raise CodawatchError("interrupted; the same command takes up where this one stopped") from None
         with database.read() as connection:

@@ -9,7 +9,9 @@ import sqlalchemy as sa
 from codawatch.config import load_settings
 from codawatch.config.recipes import bare_settings, results_key
 from codawatch.identity import Channel
+from codawatch.pipeline import publish
 from codawatch.pipeline.pruning.archive import Archive, _Held
+from codawatch.pipeline.velocity import series
 from codawatch.store.claim import Claim
 from codawatch.store.correlation.tables import daily_correlations
 from codawatch.store.database import Database
@@ -114,6 +116,22 @@ def test_a_station_comes_back_wherever_pruning_stopped(site, monkeypatch, statem
     site.run("prune")
     assert site.dvv() == first
     assert site.counts()["daily_correlations"] == 6
+
+
+@pytest.mark.parametrize(("module", "step"), [(series, "_save_batch"), (publish, "update_network")])
+def test_a_backfill_that_loses_its_results_says_so(site, monkeypatch, module, step):
+    site.computed()
+    usual, real = site.config.rename(site.folder / "usual.toml"), getattr(module, step)
+
+    def after_a_prune(*arguments):
+        assert codawatch("prune", "--config", usual).code == 0
+        return real(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(module, step, after_a_prune)
+        assert "has run meanwhile with other settings" in site.use(**FREE).run("backfill", code=1).err
+    assert len(site.computed(**FREE)) == 6
+    assert len(site.run("export", "dvv", "--series", "network").rows) == 2
 
 
 def test_correlations_without_waveforms_need_a_choice(site):

@@ -14,6 +14,7 @@ from codawatch.errors import InputError, SettingsError
 from codawatch.identity import Band, Series, listing
 from codawatch.pipeline.maps.daily import update_maps
 from codawatch.pipeline.msnoise.names import Namer
+from codawatch.pipeline.pruning.beside import failing_if_pruned
 from codawatch.pipeline.publish import publish
 from codawatch.pipeline.stations import load_metadata
 from codawatch.pipeline.tracking import Tracker, untracked
@@ -73,8 +74,9 @@ def import_msnoise(database: Database, settings: Settings, request: Request, tra
         _Reader(database, settings, request, report, series, known.get(series)).read(plan[series])
     if report.series and not request.dry_run:
         _record(database, settings, request, report, metadata)
-        publish(database, settings, progress.BACKFILL, track)
-        update_maps(database, settings, track)
+        with failing_if_pruned(database, settings):
+            publish(database, settings, progress.BACKFILL, track)
+            update_maps(database, settings, track)
     return report
 
 

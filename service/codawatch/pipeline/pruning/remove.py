@@ -86,7 +86,7 @@ class Pruner:
                 f"another process has begun to use the {group.kind} of {group.recipe}, which therefore stay; "
                 "prune again when it has finished"
             )
-        owners.retire(connection, group.kind, group.recipe, group.members)
+        owners.retire(connection, group.kind, group.recipe, group.members, results_key(self._settings))
 
     def _remove_some(self, connection: Connection, group: Group, some: rows.Rows) -> bool:
         if some.owner is not None and not owners.is_retired(connection, group.kind, some.owner):

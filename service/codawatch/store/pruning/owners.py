@@ -43,10 +43,11 @@ def stored_recipes(connection: sa.Connection) -> dict[str, Recipe]:
     return {row.key: Recipe(row.kind, row.settings) for row in connection.execute(sa.select(recipe_table))}
 
 
-def retire(connection: sa.Connection, kind: str, recipe: str, members: Sequence[Owner]) -> None:
+def retire(connection: sa.Connection, kind: str, recipe: str, members: Sequence[Owner], by: str) -> None:
+    """`by` is the `results_key` of the settings that do not want them."""
     number, owner, _ = _COLUMNS[kind]
     names = [] if kind == LINES else [one.name for one in members]
-    key, values = secrets.token_hex(8), {"of": recipe, kind: names}
+    key, values = secrets.token_hex(8), {"of": recipe, "by": by, kind: names}
     connection.execute(recipe_table.insert().values(key=key, kind=PRUNED, settings=values))
     update = owner.table.update().where(number == sa.bindparam("number")).values(recipe=key)
     connection.execute(update, [{"number": one.id} for one in members])
@@ -65,6 +66,12 @@ def pruned_and_wanted(connection: sa.Connection, recipes: Recipes) -> list[str]:
     """
     rows = connection.execute(sa.select(*recipe_table.c["key", "settings"]).filter_by(kind=PRUNED))
     return sorted(key for key, values in rows if values["of"] in recipes.keys and _is_wanted(values, recipes))
+
+
+def pruned_by_others(connection: sa.Connection, recipes: Recipes, own: str) -> set[str]:
+    """The prunings of these recipes by settings whose `results_key` is not our `own`."""
+    rows = connection.execute(sa.select(*recipe_table.c["key", "settings"]).filter_by(kind=PRUNED))
+    return {key for key, values in rows if values["of"] in recipes.keys and values.get("by") != own}
 
 
 def _is_wanted(pruned: dict[str, Any], recipes: Recipes) -> bool:
