@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
+from codawatch.errors import ConflictError
 from codawatch.pipeline.velocity.errors import with_scatter
 from codawatch.pipeline.velocity.network_inversion import Joint, joint_curve
 from codawatch.pipeline.velocity.readings import DIGITS
@@ -49,14 +50,18 @@ def update_network(database: Database, settings: Settings, give_way: Callable[[]
             with database.write() as writer:
                 for (name, band), recipe in recipes.combined.items():
                     lines.find_or_add(writer, recipe, name, band)
-        for _ in range(_ROUNDS):
+        for rounds_left in reversed(range(_ROUNDS)):
             due = [line for line in lines.combined_lines(connection, recipes) if line.due_from is not None]
             series = lines.series_lines(connection, recipes) if due else []
             sweeps = [
                 _Sweep(database, connection, settings, one, lines.members_of(one, series, recipes)) for one in due
             ]
-            if not sum(sweep.run(give_way) for sweep in sweeps):
-                return
+            try:
+                if not sum(sweep.run(give_way) for sweep in sweeps):
+                    return
+            except ConflictError:
+                if not rounds_left:
+                    raise
 
 
 class _Sweep:
@@ -126,7 +131,16 @@ class _Sweep:
         # A joined line has no doublets; its parts have.
         parts = {join.joined.id: join.parts for join in lines.joins(self._connection, recipes_of(self._settings))}
         measured = [part for member in self._members for part in parts.get(member.id, [member])]
-        return joint_curve(self._connection, self._settings, self._line, measured, combined)
+        were = {*self._members, *measured}
+        try:
+            return joint_curve(self._connection, self._settings, self._line, measured, combined)
+        except (LookupError, ValueError) as error:  # their doublets may have days that `combined` lacks
+            if set(lines.reread(self._connection, [one.id for one in were]).values()) == were:
+                raise
+            raise ConflictError(
+                f"another process keeps changing the series at {self._line.band} Hz, so they cannot be inverted "
+                "together; try again when it has finished"
+            ) from error
 
     def _store(self, days: list[Value], offsets: dict[date, _Offsets], joint: Joint, following: date | None) -> None:
         line, settings = self._line, self._settings
