@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +17,7 @@ from codawatch.alerts.rules.members import Members
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of, search_key
 from codawatch.pipeline.amplitudes.intervals import save_amplitudes
-from codawatch.pipeline.correlation.clocks import update_clocks
+from codawatch.pipeline.correlation.clocks import redoing_the_daemons_clocks, update_clocks
 from codawatch.pipeline.correlation.stacking import save_correlations, stack_due_days
 from codawatch.pipeline.earthquakes.triggers import save_triggers
 from codawatch.pipeline.hourly import HourResult
@@ -84,8 +85,9 @@ def publish(
     """Each step finds its own work in the store, so this also takes up what a killed process left."""
     live, shelf = steps is progress.LIVE, anchors.shelf if anchors else NO_SHELF
     stack_due_days(database, settings, steps, shelf)
-    update_clocks(database, settings, steps, track, shelf)
-    update_series(database, settings, not live, track, pool, anchors)
+    with nullcontext() if live else redoing_the_daemons_clocks(database, settings):
+        update_clocks(database, settings, steps, track, shelf)
+        update_series(database, settings, not live, track, pool, anchors)
     update_joins(database, settings)
     update_network(database, settings)
     with database.write() as connection:

@@ -2,11 +2,24 @@
 
 import numpy as np
 import pytest
+from codawatch.config.recipes import recipes_of
+from codawatch.pipeline import publish
 from codawatch.pipeline.velocity import batches, network_inversion
+from codawatch.store.correlation.clocks import read_clocks
 from codawatch.store.velocity import values
 
 from tests.support.processes import codawatch
-from tests.support.sites import HOUR, STATIONS, records, volcano, with_history, write_settings
+from tests.support.sites import (
+    HOUR,
+    STATIONS,
+    day,
+    records,
+    three_days,
+    volcano,
+    with_history,
+    write_archive,
+    write_settings,
+)
 
 CHANGES, PAIR = [0, 0, 0, 0, 0, -0.4], STATIONS[:2]
 TABLES = {"dvv": {"reference": "none", "network": "joint"}, "correlation": {"min_hours": 1}, "schedule": {"grace_s": 0}}
@@ -27,6 +40,25 @@ def test_a_line_that_gains_earlier_days_while_it_is_read_is_done_again(tmp_path,
     live(config).receive(records(volcano(CHANGES, PAIR, noise=0.3), [HOUR + 24 * 5 + 23]))
     rows = codawatch("export", "dvv", "--series", "network", "--config", config).rows
     assert np.diff([float(row["dvv_percent"]) for row in rows]) == pytest.approx(np.diff(CHANGES), abs=0.05)
+
+
+def test_a_day_that_closes_beside_a_backfill_has_its_clocks_judged_against_the_new_days(tmp_path, live, monkeypatch):
+    def hours(*numbers):
+        return {key: one for key, one in three_days().items() if key[0] - HOUR in numbers}
+
+    def after_an_hour(*arguments):
+        monkeypatch.undo()
+        site.receive(hours(47))
+        publish.update_series(*arguments)
+
+    write_archive(tmp_path / "archive", hours(23))
+    site = live(write_settings(tmp_path, archive={"path": "archive"}, **TABLES))
+    site.receive(hours(46))
+    monkeypatch.setattr(publish, "update_series", after_an_hour)
+    assert codawatch("backfill", "--config", site.config).code == 0
+    site.receive(hours(69))
+    with site.database.read() as connection:
+        assert {one.day for one in read_clocks(connection, recipes_of(site.settings).hourly.key)} == {day(1), day(2)}
 
 
 def test_a_fault_of_our_own_is_not_taken_for_that(tmp_path, monkeypatch):

@@ -2,12 +2,15 @@
 
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import Connection
 
+from codawatch import times
 from codawatch.config import Settings
 from codawatch.config.recipes import recipes_of
 from codawatch.identity import Band
@@ -49,6 +52,18 @@ def update_clocks(
     if rest := set(due) - set(sweep.days):
         with database.write() as writer:
             progress.clear_days_due(writer, recipe, steps.clock, rest)
+
+
+@contextmanager
+def redoing_the_daemons_clocks(database: Database, settings: Settings) -> Iterator[None]:
+    """Until a backfill has measured its staged days, the daemon judges new hours without them in the reference."""
+    recipe = recipes_of(settings).hourly.key
+    with database.read() as connection:
+        before = progress.newest_hour(connection, recipe)
+    yield
+    with database.write() as connection:
+        if before is not None and progress.newest_hour(connection, recipe) != before:
+            progress.mark_day_due(connection, recipe, times.day_of(before), progress.LIVE.clock)
 
 
 def _bands(settings: Settings) -> list[Band]:
