@@ -1,12 +1,17 @@
 """Lines are worked out outside the write lock, so another process may store their days meanwhile."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from codawatch.config.recipes import recipes_of
 from codawatch.pipeline import publish
-from codawatch.pipeline.velocity import batches, network_inversion
+from codawatch.pipeline.velocity import batches, network_inversion, series
+from codawatch.store.correlation import correlations
 from codawatch.store.correlation.clocks import read_clocks
+from codawatch.store.database import Database
 from codawatch.store.velocity import values
+from codawatch.store.velocity.tables import lines
 
 from tests.support.processes import codawatch
 from tests.support.sites import (
@@ -65,3 +70,28 @@ def test_a_fault_of_our_own_is_not_taken_for_that(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "coda_of", lambda *_: {}["fault"])
     with pytest.raises(KeyError, match="fault"):
         with_history(write_settings(tmp_path, **TABLES), CHANGES[:2], stations=PAIR)
+
+
+@pytest.mark.parametrize("is_endless", [False, True])
+def test_a_backfill_that_outlasts_many_hours_measures_every_series_or_says_so(
+    tmp_path, monkeypatch, caplog, is_endless
+):
+    """The daemon rewrites every line each hour. Here an hour lasts for two series, or for less than one."""
+    real, measured = series.measure, []
+
+    def beside_a_daemon(database, batch):
+        measured.append(batch)
+        if is_endless or len(measured) % 2 == 0:
+            with database.write() as connection:
+                connection.execute(lines.update().values(misfit_percent=len(measured)))
+        return real(database, batch)
+
+    monkeypatch.setattr(series, "measure", beside_a_daemon)
+    monkeypatch.setattr(series, "_SERIES_A_BATCH", 1)
+    monkeypatch.setattr(series, "_ROUNDS", 2)
+    monkeypatch.setattr(correlations, "save_day", partial(correlations.save_day, staged=True))
+    settings = with_history(write_settings(tmp_path), CHANGES[:2])
+    with Database.open(settings.database_url) as database, database.read() as connection:
+        assert len(correlations.staged_series(connection)) == 3 * is_endless
+    assert ("kept changing some series" in caplog.text) == is_endless
+    assert is_endless or len(measured) == 5, "what an hour has outdated is not measured"

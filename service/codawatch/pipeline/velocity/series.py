@@ -1,5 +1,7 @@
 """Bring each series' dv/v up to date with its daily correlations."""
 
+import logging
+import sys
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -27,6 +29,8 @@ from codawatch.store.velocity import doublets, lines, recent, settled, values
 from codawatch.store.velocity.lines import Line
 from codawatch.store.waveforms import index
 
+log = logging.getLogger(__name__)
+
 # Series are measured together up to about this many days between them, which bounds the memory that it takes.
 _DAYS_A_BATCH = 4000
 _ROWS_A_STEP = 1500
@@ -45,14 +49,24 @@ def update_series(
 ) -> None:
     """Measuring happens outside the write lock. A line that another process changes meanwhile is measured again."""
     work, anchors = partial(measure, database) if pool is INLINE else measure_in_worker, anchors or Anchors(NO_SHELF)
-    for _ in range(_ROUNDS):
+    rounds_left, fewest_staged = _ROUNDS, sys.maxsize
+    while rounds_left:
         survey, sent, is_stored = _Survey(database, settings, with_staged, anchors), deque[Batch](), True
+        # Each of the daemon's hours outdates the whole survey, and a long backfill outlasts many.
+        if is_getting_on := 0 < survey.staged < fewest_staged:
+            fewest_staged = survey.staged
+        else:
+            rounds_left -= 1
         for batch, outcomes in survey.anchored():
             is_stored &= _save_batch(database, batch, outcomes, anchors, only_open_day=True)
         for outcomes in pool.map(work, survey.batches(track, sent)):
             is_stored &= _save_in_steps(database, sent.popleft(), outcomes, anchors)
+            if is_getting_on and not is_stored:
+                break
         if is_stored:
             return
+    if survey.staged:  # the daemon never takes these up
+        log.warning("another process kept changing some series, whose new days may lack dv/v; run this command again")
 
 
 def measure_a_batch(database: Database, settings: Settings, wanted: Callable[[Due], bool], anchors: Anchors) -> bool:
@@ -107,6 +121,7 @@ class _Survey:
             due = list(filter(wanted, filter(self._is_due, every)))
             if not wanted:
                 due += self._left_behind(connection, [one for one in every if not self._is_due(one)])
+        self.staged = sum(one.staged for one in due)
         self._series = {one.stored.id: one.stored for one in every}
         self._due = sorted(due, key=lambda due: due.stored.series.band.hz)
 
