@@ -118,20 +118,39 @@ def test_a_station_comes_back_wherever_pruning_stopped(site, monkeypatch, statem
     assert site.counts()["daily_correlations"] == 6
 
 
-@pytest.mark.parametrize(("module", "step"), [(series, "_save_batch"), (publish, "update_network")])
-def test_a_backfill_that_loses_its_results_says_so(site, monkeypatch, module, step):
-    site.computed()
-    usual, real = site.config.rename(site.folder / "usual.toml"), getattr(module, step)
+def backfill_beside_a_prune(site, monkeypatch, module, step, **tables):
+    """`prune` has the settings that the site has had so far."""
+    theirs, real = site.config.rename(site.folder / "theirs.toml"), getattr(module, step)
 
     def after_a_prune(*arguments):
-        assert codawatch("prune", "--config", usual).code == 0
+        monkeypatch.undo()
+        assert "Removed" in codawatch("prune", "--config", theirs).err
         return real(*arguments)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(module, step, after_a_prune)
-        assert "has run meanwhile with other settings" in site.use(**FREE).run("backfill", code=1).err
+    monkeypatch.setattr(module, step, after_a_prune)
+    return codawatch("backfill", "--config", site.use(**tables).config)
+
+
+def test_a_backfill_that_loses_its_results_says_so(site, monkeypatch):
+    site.computed()
+    done = backfill_beside_a_prune(site, monkeypatch, publish, "update_network", **FREE)
+    assert done.code == 1 and "has run meanwhile with other settings" in done.err
     assert len(site.computed(**FREE)) == 6
     assert len(site.run("export", "dvv", "--series", "network").rows) == 2
+
+
+def test_a_backfill_that_has_measured_again_what_it_lost_succeeds(site, monkeypatch):
+    site.computed()
+    assert backfill_beside_a_prune(site, monkeypatch, series, "_save_batch", **FREE).code == 0
+    assert len(site.dvv()) == 6
+    assert len(site.run("export", "dvv", "--series", "network").rows) == 2
+
+
+def test_a_backfill_does_not_miss_a_station_that_it_has_left_out_too(site, monkeypatch):
+    site.computed()
+    site.computed(**FEWER, groups=[{"name": "west", "stations": ["XX.A", "XX.B"]}])
+    assert backfill_beside_a_prune(site, monkeypatch, publish, "update_joins", **FEWER).code == 0
+    assert len(site.dvv()) == 2
 
 
 def test_correlations_without_waveforms_need_a_choice(site):
