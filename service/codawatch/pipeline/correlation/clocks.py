@@ -112,6 +112,8 @@ class _Sweep:
     def judge(self, connection: Connection, day: date) -> list[ClockDay]:
         shifts: dict[tuple[str, str], PairShift] = {}
         wanted = {key: days for key in self._days if (days := self._compared_days(key, day))}
+        if not wanted:  # a new band's first day keeps what the earlier bands found, or a fault would become the norm
+            return clocks.read_clocks(connection, self._recipe, day, day)
         today = correlations.day_stacks(connection, day, wanted)
         references = self._references(connection, wanted, {key: revision for key, (revision, _) in today.items()})
         for pair, members in self._pairs.items():
