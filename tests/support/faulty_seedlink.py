@@ -46,11 +46,6 @@ def wait_until(condition, timeout_s=180):
         time.sleep(0.02)
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 class FaultyServer:
     """A replay behind a relay. Each data transfer takes the next of `faults`, after `after_bytes`.
 

@@ -1,14 +1,17 @@
 """What tables are built from, and statements that behave alike on PostgreSQL and SQLite."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import pydantic_core
 import sqlalchemy as sa
+
+Key = TypeVar("Key")
+_KEYS_A_QUERY = 5000
 
 
 class UtcTime(sa.TypeDecorator[datetime]):
@@ -34,6 +37,12 @@ class _Ids(sa.TypeDecorator[list[int]]):
 
     def bind_processor(self, dialect: sa.Dialect) -> Any:
         return lambda ids: "{" + ",".join(map(str, ids)) + "}"
+
+
+def parts(keys: Iterable[Key]) -> Iterator[list[Key]]:
+    """As many as one query may list."""
+    listed = list(keys)
+    return (listed[start : start + _KEYS_A_QUERY] for start in range(0, len(listed), _KEYS_A_QUERY))
 
 
 def number(value: float | None, digits: int = 6) -> float | None:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import sqlalchemy as sa
 
 from codawatch import times
+from codawatch.store.columns import parts
 from codawatch.store.database import Database
 from codawatch.store.tables import day_summaries as table
 
@@ -79,8 +80,8 @@ def entries(connection: sa.Connection, subject: Subject, days: dict[date, Summar
 def by_recipe(connection: sa.Connection, kind: str, recipes: Sequence[str]) -> dict[str, dict[str, Any]]:
     """The facts of subjects that have one summary for all their days."""
     query = sa.select(table.c.recipe, table.c.facts).where(table.c.kind == kind, table.c.facts.is_not(None))
-    parts = (recipes[start : start + 5000] for start in range(0, len(recipes), 5000))
-    return {name: facts for part in parts for name, facts in connection.execute(query.where(table.c.recipe.in_(part)))}
+    rows = (row for part in parts(recipes) for row in connection.execute(query.where(table.c.recipe.in_(part))))
+    return {row.recipe: row.facts for row in rows}
 
 
 def fill(database: Database, subjects: Sequence[Subject]) -> Iterator[None]:

@@ -23,11 +23,11 @@ from tests.support.faulty_seedlink import (
     START_NS,
     FaultyServer,
     feed_of,
-    free_port,
     noise_records,
     stored,
     wait_until,
 )
+from tests.support.processes import free_port
 
 UV05, UV06 = noise_records("YA.UV05.00.HHZ"), noise_records("YA.UV06..HHZ")
 BOTH = sorted(UV05 + UV06)

@@ -1,7 +1,7 @@
 """Earthquakes, triggers and families by automatic class, and their summaries of each day."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from codawatch import times
 from codawatch.store import summaries
+from codawatch.store.columns import parts
 from codawatch.store.earthquakes.counts import new_on
 from codawatch.store.earthquakes.listings import CLASSED_TRIGGERS, span_of_days
 from codawatch.store.earthquakes.records import IS_FINAL, AnyRow, Query
@@ -17,7 +18,6 @@ from codawatch.store.earthquakes.tables import events, families, network_events
 from codawatch.store.summaries import Days, Summary
 
 UNCLEAR = "unclear"
-_IDS_A_QUERY = 5000
 _DAY_NS = sa.literal_column(str(times.DAY_NS), sa.BigInteger)
 # Whether a trigger counts as an event, as a repeater, and as one that was known on its own day.
 COUNTED = {
@@ -115,10 +115,6 @@ def _with_holders(connection: sa.Connection, ids: list[int]) -> list[int]:
         newest = list(set(filter(None, into)) - found)
         found.update(newest)
     return sorted(found)
-
-
-def parts(ids: Sequence[int]) -> Iterator[list[int]]:
-    return (list(ids[start : start + _IDS_A_QUERY]) for start in range(0, len(ids), _IDS_A_QUERY))
 
 
 def day_of_ns(time_ns: int) -> date:

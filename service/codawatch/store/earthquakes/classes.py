@@ -14,8 +14,9 @@ from codawatch import times
 from codawatch.config.recipes import Recipes
 from codawatch.identity import Channel
 from codawatch.store import summaries
+from codawatch.store.columns import parts
 from codawatch.store.earthquakes import verdicts
-from codawatch.store.earthquakes.class_counts import COUNTED, Earthquakes, Triggers, day_of_ns, parts
+from codawatch.store.earthquakes.class_counts import COUNTED, Earthquakes, Triggers, day_of_ns
 from codawatch.store.earthquakes.counts import EventDay, stream_counts
 from codawatch.store.earthquakes.listings import (
     CLASSED_TRIGGERS,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from codawatch import times
 from codawatch.identity import IDS_A_STREAM
-from codawatch.store.columns import number, upsert
+from codawatch.store.columns import number, parts, upsert
 from codawatch.store.earthquakes import mergers
 from codawatch.store.earthquakes.mergers import StoredMerger
 from codawatch.store.earthquakes.records import WITH_WAVEFORMS, AnyRow, Query, update_events, waveform
@@ -22,7 +22,6 @@ from codawatch.store.earthquakes.tables import (
     family_cores,
 )
 
-_IDS_A_QUERY = 5000
 # The size under which a dissolved family's core is kept, to know the family again.
 DISSOLVED = 0
 _RELEASED = dict.fromkeys(
@@ -172,9 +171,8 @@ def summarise(connection: sa.Connection, stream: int, changed: Collection[int]) 
         sa.func.min(events.c.time_ns).filter(events.c.has_coda).label("reference_ns"),
     ).group_by(events.c.family)
     empty: dict[str, Any] = dict.fromkeys(summary.selected_columns.keys()) | {"events": 0}
-    ordered, touched = sorted(changed), set()
-    for start in range(0, len(ordered), _IDS_A_QUERY):
-        ids = ordered[start : start + _IDS_A_QUERY]
+    touched = set()
+    for ids in parts(sorted(changed)):
         rows = {family: empty | {"family": family} for family in ids}
         rows |= {row.family: row._asdict() for row in connection.execute(summary.where(events.c.family.in_(ids)))}
         old = {row.family: row for row in connection.execute(sa.select(families).where(families.c.family.in_(ids)))}

@@ -10,9 +10,8 @@ import sqlalchemy as sa
 
 from codawatch.config.recipes import Recipes
 from codawatch.store import summaries
-from codawatch.store.columns import upsert
+from codawatch.store.columns import parts, upsert
 from codawatch.store.earthquakes import verdicts
-from codawatch.store.earthquakes.class_counts import parts
 from codawatch.store.earthquakes.listings import IS_ONSET, UNINDEXED_TIME, Span
 from codawatch.store.earthquakes.records import Query
 from codawatch.store.earthquakes.streams import current_streams

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from codawatch.store import summaries
-from codawatch.store.columns import upsert
+from codawatch.store.columns import parts, upsert
 from codawatch.store.locations.tables import location_attempts, location_readings, locations
 from codawatch.times import hour_start, to_ns
 
@@ -21,7 +21,6 @@ SAME_WITHIN_DEG = SAME_WITHIN_KM / 111.2
 CLIPPED = "a clipped record"
 
 _OWN_WITHIN = timedelta(seconds=1.5)
-_KEYS_A_QUERY = 5000
 
 
 @dataclass(frozen=True)
@@ -127,7 +126,7 @@ def forget(connection: sa.Connection, attempt: Attempt) -> None:
 
 
 def numbered(connection: sa.Connection, numbers: Collection[int]) -> dict[int, Origin]:
-    found = (_origins(connection, locations.c.location.in_(part)) for part in _parts(numbers))
+    found = (_origins(connection, locations.c.location.in_(part)) for part in parts(numbers))
     return {origin.location: origin for origins in found for origin in origins}
 
 
@@ -151,7 +150,7 @@ def newest(
 
 def readings(connection: sa.Connection, numbers: Collection[int]) -> dict[int, Readings]:
     found = {}
-    for part in _parts(numbers):
+    for part in parts(numbers):
         for row in connection.execute(sa.select(location_readings).where(location_readings.c.location.in_(part))):
             picks, amplitudes = [Arrival(*one) for one in row.picks], [Amplitude(*one) for one in row.amplitudes]
             found[row.location] = Readings(picks, amplitudes, row.lesson)
@@ -227,8 +226,3 @@ def _share_out(connection: sa.Connection, start: datetime, end: datetime) -> Non
             connection.execute(
                 locations.update().filter_by(location=row.location).values(earliest=earliest, latest=latest)
             )
-
-
-def _parts(numbers: Collection[int]) -> Iterator[list[int]]:
-    listed = list(numbers)
-    return (listed[start : start + _KEYS_A_QUERY] for start in range(0, len(listed), _KEYS_A_QUERY))
